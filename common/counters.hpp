@@ -1,0 +1,48 @@
+// Statistics that one thread writes and any thread may sample.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+namespace smr {
+
+// A domain's counters, summed over its threads.
+struct totals {
+  struct event {
+    std::string_view name;
+    std::int64_t count;
+  };
+
+  std::int64_t allocations = 0;    // calls to the allocator, so not reuse through the pool
+  std::int64_t deallocations = 0;  // likewise
+  std::int64_t retired = 0;
+  std::int64_t garbage = 0;   // retired, and not yet freed or pooled
+  std::vector<event> events;  // those that the scheme declares
+};
+
+namespace detail {
+
+// No algorithm depends on a counter, so this is std::atomic even under the checker.
+class counter {
+ public:
+  void add(std::int64_t amount) { value_.store(read() + amount, std::memory_order_relaxed); }
+  [[nodiscard]] std::int64_t read() const { return value_.load(std::memory_order_relaxed); }
+
+ private:
+  std::atomic<std::int64_t> value_{0};
+};
+
+template <class Scheme>
+constexpr std::span<const char* const> events_of() {
+  if constexpr (requires { Scheme::events; }) {
+    return Scheme::events;
+  } else {
+    return {};
+  }
+}
+
+}  // namespace detail
+}  // namespace smr

@@ -1,0 +1,127 @@
+// A domain ties one scheme and one allocator to the structures that they serve.
+//
+//   using domain = smr::domain<smr::debra, smr::glibc, smr::hm_list>;
+//   domain memory;
+//   smr::hm_list<domain> list(memory, 1000);
+//   domain::thread self(memory);  // once in each thread
+//   list.insert(self, 7, 49);
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "common/context.hpp"
+#include "common/interface.hpp"
+#include "common/operation.hpp"
+
+namespace smr {
+
+template <template <class> class Scheme, class Allocator, template <class> class... Structures>
+class domain {
+  static_assert(detail::check_allocator<Allocator>());
+  using context = detail::context<Scheme, Allocator, std::max({1U, detail::traits_of<Structures>().slots...}),
+                                  std::max({1U, detail::traits_of<Structures>().reservations...})>;
+  using scheme_type = Scheme<context>;
+  static_assert(detail::check_scheme<scheme_type, context>());
+  using seat = detail::seat<context>;
+
+ public:
+  static constexpr scheme_traits scheme = scheme_type::traits;
+  static_assert(
+      (sizeof(detail::require_sound_pair<detail::why_unsound(scheme, detail::traits_of<Structures>())>) +
+       ... + 1) > 0);
+
+  using header = typename scheme_type::header;
+  using thread = detail::thread<context>;
+  using operation = detail::operation<context>;
+
+  // Makes and frees nodes in a structure's constructor and destructor, where there is no operation. A node
+  // from create() counts as older than every era.
+  class housekeeper {
+   public:
+    explicit housekeeper(domain& owner) : guard_(owner.house_lock_), heap_(owner.house_heap_) {}
+
+    template <class Node, class... Args>
+    Node* create(Args&&... args) {
+      return detail::construct_node<Node, header>(heap_, std::forward<Args>(args)...);
+    }
+    template <class Node>
+    void discard(const Node* node) {
+      heap_.discard(detail::handle_of(node));
+    }
+
+   private:
+    locked guard_;
+    detail::heap<Allocator>& heap_;
+  };
+
+  // Those of the scheme, the structures and the free policies.
+  static std::vector<tunable> tunables() {
+    std::vector<tunable> all;
+    for (const std::span<const tunable> some :
+         {detail::tunables_of<scheme_type>(), detail::tunables_of<Structures<detail::probe_domain>>()...,
+          std::span<const tunable>(detail::free_tunables)}) {
+      for (const tunable& each : some) all.push_back(each);
+    }
+    return all;
+  }
+
+  // Throws std::invalid_argument for an unknown tunable or a value out of range.
+  explicit domain(const smr::settings& config = {})
+      : settings_(config.resolved(tunables())),
+        shared_(settings_),
+        threads_(settings_.max_threads),
+        house_heap_(settings_, free_policy::batch, pool_) {
+    static_assert((detail::check_structure<Structures<domain>, domain>() && ...));
+  }
+  domain(const domain&) = delete;
+  domain& operator=(const domain&) = delete;
+  ~domain() { drain(); }
+
+  // With every tunable at the value in force.
+  [[nodiscard]] const smr::settings& settings() const { return settings_; }
+
+  // The most threads that have been members at once. Every thread's id is below it.
+  [[nodiscard]] std::size_t seats() const { return threads_.seats().size(); }
+
+  // Any thread may sample these two while operations run.
+  [[nodiscard]] std::int64_t garbage() const {
+    std::int64_t sum = 0;
+    for (const auto& each : threads_.seats()) sum += each->heap().garbage();
+    return sum;
+  }
+  [[nodiscard]] smr::totals totals() const {
+    smr::totals sum;
+    for (const char* name : detail::events_of<scheme_type>()) sum.events.push_back({name, 0});
+    for (const auto& each : threads_.seats()) each->add_to(sum);
+    house_heap_.add_to(sum);
+    return sum;
+  }
+
+  // Frees all garbage and empties the pools. Every thread must have left.
+  void drain() {
+    for (const auto& each : threads_.seats()) each->release_all();
+    for (const auto& each : threads_.seats()) each->heap().free_pool();
+  }
+
+ private:
+  friend thread;
+
+  seat& take_seat() {
+    return threads_.take(
+        [this](std::size_t id) { return std::make_unique<seat>(id, settings_, threads_, pool_, shared_); });
+  }
+
+  smr::settings settings_;
+  detail::shared_pool pool_;
+  alignas(cache_line) typename scheme_type::shared shared_;
+  alignas(cache_line) detail::registry<seat> threads_;
+  alignas(cache_line) spin_lock house_lock_;
+  detail::heap<Allocator> house_heap_;
+};
+
+}  // namespace smr

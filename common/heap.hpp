@@ -1,0 +1,145 @@
+// One thread's source of nodes, and the free policies, written once for all schemes. Amortized freeing is
+// from Kim, Brown, Singh: "Are Your Epochs Too Epic? Batch Free Can Be Harmful", section 3.
+//
+// Differs from the paper:  the rate rises with the backlog. At a fixed rate the backlog grows without bound
+// as soon
+//   as operations retire more nodes, on average, than they free.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <new>
+
+#include "common/bag.hpp"
+#include "common/counters.hpp"
+#include "common/pool.hpp"
+#include "common/settings.hpp"
+
+namespace smr::detail {
+
+inline constexpr std::array free_tunables{
+    tunable{
+        .name = "free_rate", .value = 1, .meaning = "amortized: nodes freed at the start of each operation"},
+    tunable{.name = "free_backlog",
+            .value = 65536,
+            .stress_most = 4,
+            .meaning = "amortized: each this many queued nodes raise the rate by one"},
+    tunable{.name = "pool_blocks",
+            .value = 16,
+            .meaning = "pool: blocks of 255 nodes that a thread keeps before it shares them"},
+    tunable{.name = "adopt_every",
+            .value = 1024,
+            .stress_most = 4,
+            .meaning = "retires between looks for the garbage of threads that have left"},
+};
+
+template <class Allocator>
+class heap {
+ public:
+  heap(const settings& config, free_policy policy, shared_pool& shared)
+      : policy_(policy),
+        rate_(config.get("free_rate")),
+        backlog_step_(config.get("free_backlog")),
+        pool_(shared, config.get("pool_blocks")) {}
+
+  void* allocate(std::size_t bytes) {
+    if (policy_ == free_policy::pool) {
+      if (void* reused = pool_.take(bytes)) return reused;
+    }
+    void* fresh = allocator_.allocate(bytes);
+    if (fresh == nullptr) [[unlikely]]
+      throw std::bad_alloc();
+    allocations_.add(1);
+    return fresh;
+  }
+
+  // For a node that no other thread can reach. It was never garbage, so no policy delays it.
+  void discard(retired_node node) {
+    trace::discarded(node.address(), node.bytes());
+    policy_ == free_policy::pool ? pool_.put(node) : deallocate(node);
+  }
+
+  void count_retired() {
+    retired_.add(1);
+    garbage_.add(1);
+  }
+
+  void release(retired_node node) {
+    trace::released(node.address(), node.bytes());
+    if (policy_ == free_policy::batch) {
+      free_garbage(node);
+    } else if (policy_ == free_policy::amortized) {
+      backlog_.push(node);
+    } else if (policy_ == free_policy::pool) {
+      pool_.put(node);
+      garbage_.add(-1);
+    }
+  }
+
+  void release(bag& nodes) {
+    if (policy_ == free_policy::amortized && !trace::enabled) return backlog_.take_all(nodes);
+    nodes.drain([this](retired_node node) { release(node); });
+  }
+
+  template <class Safe>
+  void release_if(bag& nodes, Safe safe) {
+    nodes.drain([&](retired_node node) { safe(node) ? release(node) : kept_.push(node); });
+    nodes.swap(kept_);
+  }
+
+  // Runs before each operation, where the thread holds nothing and cannot be neutralized.
+  void free_some() {
+    if (!backlog_.empty()) free_at_rate();
+  }
+
+  void free_backlog() {
+    backlog_.drain([this](retired_node node) { free_garbage(node); });
+  }
+
+  void free_pool() {
+    pool_.drain([this](retired_node node) { deallocate(node); });
+  }
+
+  [[nodiscard]] std::int64_t garbage() const { return garbage_.read(); }
+
+  void add_to(totals& sum) const {
+    sum.allocations += allocations_.read();
+    sum.deallocations += deallocations_.read();
+    sum.retired += retired_.read();
+    sum.garbage += garbage_.read();
+  }
+
+ private:
+  void deallocate(retired_node node) {
+    allocator_.deallocate(node.address(), node.bytes());
+    deallocations_.add(1);
+  }
+
+  void free_garbage(retired_node node) {
+    deallocate(node);
+    garbage_.add(-1);
+  }
+
+  [[gnu::noinline]] void free_at_rate() {
+    std::size_t quota = rate_;
+    if (backlog_.size() >= backlog_step_) quota += backlog_.size() / backlog_step_;
+    for (; quota > 0 && !backlog_.empty(); --quota) free_garbage(backlog_.pop());
+  }
+
+  free_policy policy_;
+  bag backlog_;
+  [[no_unique_address]] Allocator allocator_;
+  counter allocations_;
+  counter deallocations_;
+  counter retired_;
+  // One word rather than retired minus freed, so that a sampler cannot be preempted between two reads. It
+  // goes negative in a thread that frees the nodes of others.
+  counter garbage_;
+  std::size_t rate_;
+  std::size_t backlog_step_;
+  bag kept_;
+  pool pool_;
+};
+
+}  // namespace smr::detail

@@ -1,0 +1,141 @@
+// The interface that schemes, structures and allocators implement. Each missing part fails the build with a
+// sentence of its own. docs/interface.md says what the parts have to do.
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <type_traits>
+
+#include "common/bag.hpp"
+#include "common/link.hpp"
+#include "common/settings.hpp"
+#include "common/structure.hpp"
+#include "common/traits.hpp"
+
+namespace smr::detail {
+
+template <class Header, class Traits>
+concept declares = std::same_as<decltype(Header::traits), const Traits>;
+
+template <class Scheme>
+concept has_protect = requires(Scheme& scheme, const atomic<std::uintptr_t>& from, const link_owner& owner) {
+  { scheme.protect(0U, from, owner) } -> std::same_as<std::uintptr_t>;
+};
+
+template <class Scheme, class Context>
+consteval bool check_scheme() {
+  static_assert(declares<Scheme, scheme_traits>,
+                "smrbench: a reclaimer needs `static constexpr scheme_traits traits`.");
+  static_assert(
+      requires { typename Scheme::header; },
+      "smrbench: a reclaimer needs `struct header`, the base class of every node, even if it is empty.");
+  static_assert(
+      requires { requires std::constructible_from<typename Scheme::shared, settings&>; },
+      "smrbench: a reclaimer needs `struct shared`, the state of the domain, constructible from "
+      "`settings&`.");
+  static_assert(
+      requires(Context& context, typename Scheme::shared& shared) { Scheme(context, shared); },
+      "smrbench: a reclaimer needs a constructor that takes `(Context&, shared&)`.");
+  static_assert(
+      requires(Scheme& scheme) { scheme.begin_op(); }, "smrbench: a reclaimer needs `void begin_op()`.");
+  static_assert(
+      requires(Scheme& scheme) { scheme.end_op(0U); },
+      "smrbench: a reclaimer needs `void end_op(unsigned slots_used)`.");
+  static_assert(
+      requires(Scheme& scheme, retired_node node) { scheme.retire(node); },
+      "smrbench: a reclaimer needs `void retire(retired_node)`.");
+  static_assert(
+      requires(Scheme& scheme, void (*take)(retired_node)) { scheme.drain(take); },
+      "smrbench: a reclaimer needs `void drain(auto take)`, which gives up every node that it still holds.");
+  static_assert(!Scheme::traits.validates || has_protect<Scheme>,
+                "smrbench: a reclaimer that validates needs `std::uintptr_t protect(unsigned slot, "
+                "const atomic<std::uintptr_t>& from, const link_owner&)`.");
+  static_assert(Scheme::traits.validates || !has_protect<Scheme>,
+                "smrbench: a reclaimer with `protect` must set `validates` in its traits.");
+  static_assert(
+      !Scheme::traits.validates || requires(Scheme& scheme, const void* node) {
+        scheme.protect_new(0U, node);
+      }, "smrbench: a reclaimer that validates needs `void protect_new(unsigned slot, const void* node)`.");
+  static_assert(
+      !Scheme::traits.neutralizes ||
+          requires(Scheme& scheme, bool (*search)(), const void* node) {
+            scheme.read_phase(search);
+            scheme.reserve(node);
+          },
+      "smrbench: a reclaimer that neutralizes needs `auto read_phase(const auto& search)` and "
+      "`void reserve(const void* node)`.");
+  return true;
+}
+
+template <class Allocator>
+consteval bool check_allocator() {
+  static_assert(std::default_initializable<Allocator>, "smrbench: an allocator needs a default constructor.");
+  static_assert(
+      requires(Allocator& allocator, std::size_t bytes) {
+        { allocator.allocate(bytes) } -> std::same_as<void*>;
+      }, "smrbench: an allocator needs `void* allocate(std::size_t bytes)`.");
+  static_assert(
+      requires(Allocator& allocator, void* node, std::size_t bytes) { allocator.deallocate(node, bytes); },
+      "smrbench: an allocator needs `void deallocate(void* node, std::size_t bytes)`.");
+  return true;
+}
+
+template <class Structure>
+concept stores_by_key =
+    Structure::traits.kind == structure_kind::map || Structure::traits.kind == structure_kind::none;
+
+template <class Structure, class Domain>
+consteval bool check_structure() {
+  using thread = typename Domain::thread;
+  static_assert(std::constructible_from<Structure, Domain&, key_type>,
+                "smrbench: a structure needs a constructor that takes `(Domain&, key_type key_range)`.");
+  static_assert(
+      requires { Structure::node_bytes + Structure::bytes_per_key; },
+      "smrbench: a structure needs `static constexpr std::size_t node_bytes` and `bytes_per_key`.");
+  static_assert(
+      requires(const Structure& structure) {
+        { structure.inspect() } -> std::same_as<inspection>;
+      }, "smrbench: a structure needs `inspection inspect() const`.");
+  static_assert(
+      requires(Structure& structure, thread& self, void (*wait)()) { structure.stall(self, wait); },
+      "smrbench: a structure needs `void stall(thread&, auto wait)`.");
+  static_assert(
+      !stores_by_key<Structure> ||
+          requires(Structure& map, thread& self, key_type key, value_type value) {
+            { map.insert(self, key, value) } -> std::same_as<bool>;
+            { map.put(self, key, value) } -> std::same_as<bool>;
+            { map.erase(self, key) } -> std::same_as<bool>;
+            { map.find(self, key) } -> std::same_as<std::optional<value_type>>;
+          },
+      "smrbench: a map needs `bool insert(thread&, key, value)`, `bool put(thread&, key, value)`, "
+      "`bool erase(thread&, key)` and `std::optional<value_type> find(thread&, key)`.");
+  static_assert(
+      stores_by_key<Structure> ||
+          requires(Structure& sequence, thread& self, value_type value) {
+            sequence.push(self, value);
+            { sequence.pop(self) } -> std::same_as<std::optional<value_type>>;
+          },
+      "smrbench: a queue or stack needs `void push(thread&, value)` and "
+      "`std::optional<value_type> pop(thread&)`.");
+  return true;
+}
+
+// A domain is sized by the traits of its structures, so they are read under this stand-in.
+struct probe_domain {
+  struct header {};
+  class thread;
+  class operation;
+  class housekeeper;
+  static constexpr scheme_traits scheme{};
+};
+
+template <template <class> class Structure>
+consteval structure_traits traits_of() {
+  static_assert(declares<Structure<probe_domain>, structure_traits>,
+                "smrbench: a structure needs `static constexpr structure_traits traits`.");
+  return Structure<probe_domain>::traits;
+}
+
+}  // namespace smr::detail

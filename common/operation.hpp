@@ -1,0 +1,151 @@
+// What a structure may ask of its domain during one operation. Structures are written in the strictest shape
+// (restartable read phase, reserve, write), and whatever a scheme does not need compiles to nothing.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+#include "common/link.hpp"
+#include "common/nodes.hpp"
+#include "common/traits.hpp"
+
+namespace smr::detail {
+
+template <class Context>
+class seat;
+
+// A thread's membership of a domain. It must be made, used and destroyed by the same thread.
+template <class Context>
+class thread {
+ public:
+  template <class Domain>
+  explicit thread(Domain& domain) : seat_(domain.take_seat()) {
+    seat_.join();
+  }
+  thread(const thread&) = delete;
+  thread& operator=(const thread&) = delete;
+  ~thread() { seat_.leave(); }
+
+  // Below the domain's seats(), and unique among the threads that are members now.
+  [[nodiscard]] std::size_t id() const { return seat_.id(); }
+
+ private:
+  template <class>
+  friend class operation;
+  seat<Context>& seat_;
+};
+
+// The scope of one operation. No pointer to a node may outlive it, and a thread has one open at a time.
+template <class Context>
+class operation {
+  using scheme_type = typename seat<Context>::scheme_type;
+  using header = typename scheme_type::header;
+  static constexpr scheme_traits traits = scheme_type::traits;
+
+ public:
+  // A structure that uses fewer slots than it declares can say so, and the scheme has fewer to clear.
+  template <class Structure>
+  operation(thread<Context>& self, const Structure& /*on*/, unsigned slots = Structure::traits.slots)
+      : seat_(self.seat_), slots_(slots) {
+    static_cast<void>(require_sound_pair<why_unsound(traits, Structure::traits)>{});
+    static_assert(
+        Structure::traits.slots <= Context::slots && Structure::traits.reservations <= Context::reservations,
+        "smrbench: the structure must be listed among the template arguments of its domain.");
+    seat_.heap().free_some();
+    seat_.scheme.begin_op();
+  }
+  operation(const operation&) = delete;
+  operation& operator=(const operation&) = delete;
+  ~operation() { seat_.scheme.end_op(slots_); }
+
+  // Reads `from`, marks included, and protects its target until `slot` is used again. `owner` is the node
+  // that holds the link, protected in another slot, or null for a root. If the scheme validates, the target
+  // is safe only once the caller has seen that it was still in the structure on return.
+  template <class Node, class Owner = void>
+  marked_ptr<Node> protect(unsigned slot, const link<Node>& from, const Owner* owner = nullptr) {
+    marked_ptr<Node> value;
+    if constexpr (traits.validates) {
+      value = marked_ptr<Node>::from_word(seat_.scheme.protect(slot, from.word(), describe(owner)));
+    } else {
+      value = from.load(acquire);
+    }
+    trace::protected_in(value.get(), slot);
+    return value;
+  }
+
+  // protect() for wait-free structures. It may give up, but only because the link changed meanwhile.
+  template <class Node, class Owner = void>
+  std::optional<marked_ptr<Node>> try_protect(unsigned slot, const link<Node>& from,
+                                              const Owner* owner = nullptr) {
+    if constexpr (requires { seat_.scheme.try_protect(slot, from.word()); }) {
+      const std::optional<std::uintptr_t> word = seat_.scheme.try_protect(slot, from.word());
+      if (!word) return std::nullopt;
+      trace::protected_in(node_of(*word), slot);
+      return marked_ptr<Node>::from_word(*word);
+    } else {
+      return protect(slot, from, owner);
+    }
+  }
+
+  // Creating a node does not protect it. Call this before publishing a node that is used afterwards.
+  void protect_new(unsigned slot, const header* node) {
+    if constexpr (traits.validates) seat_.scheme.protect_new(slot, node);
+    trace::protected_in(node, slot);
+  }
+
+  // Returns `search()`. A scheme that neutralizes may abandon the search at any instruction and call it
+  // again, so it starts from a root, writes nothing, allocates nothing and holds nothing with a destructor.
+  // Afterwards only the nodes that it reserved may be touched, until the next read phase.
+  template <class Search>
+  auto read_phase(const Search& search) {
+    if constexpr (traits.neutralizes) {
+      return seat_.scheme.read_phase(search);
+    } else {
+      return search();
+    }
+  }
+
+  // Adds to the reservations of the current read phase. Null is allowed.
+  template <class... Nodes>
+  void reserve(const Nodes*... nodes) {
+    if constexpr (traits.neutralizes) (seat_.scheme.reserve(nodes), ...);
+    (trace::reserved(nodes), ...);
+  }
+
+  template <class Node, class... Args>
+  Node* create(Args&&... args) {
+    Node* node = construct_node<Node, header>(seat_.heap(), std::forward<Args>(args)...);
+    if constexpr (requires(header& fresh) { seat_.scheme.on_create(fresh); }) seat_.scheme.on_create(*node);
+    return node;
+  }
+
+  // For a node that this thread has just unlinked, by a release store or better. It stays usable for as long
+  // as it is protected and reserved.
+  template <class Node>
+  void retire(const Node* node) {
+    seat_.retire(handle_of(node));
+  }
+
+  // Frees a node that was never published.
+  template <class Node>
+  void discard(const Node* node) {
+    seat_.heap().discard(handle_of(node));
+  }
+
+ private:
+  template <class Owner>
+  static link_owner describe(const Owner* owner) {
+    if constexpr (requires { owner->removal(); }) {
+      if (owner != nullptr) return {owner, owner->removal()};
+    }
+    return {owner, {}};
+  }
+
+  seat<Context>& seat_;
+  unsigned slots_;
+};
+
+}  // namespace smr::detail

@@ -1,0 +1,27 @@
+// What the schedule checker is told about the life of each node. In a normal build all of it is empty.
+#pragma once
+
+#include <cstddef>
+
+#include "common/fixed_string.hpp"
+
+namespace smr {
+
+// Marks code that runs seldom, so that the checker can report whether its schedules ever reached it.
+template <detail::fixed_string Name>
+inline void rare_path() {}
+
+namespace detail::trace {
+
+inline constexpr bool enabled = false;
+
+inline void created(const void* /*node*/, std::size_t /*bytes*/) {}
+inline void protected_in(const void* /*node*/, unsigned /*slot*/) {}
+inline void reserved(const void* /*node*/) {}
+inline void retired(const void* /*node*/) {}
+// The scheme has declared a retired node safe. The free policy may hold on to it for longer.
+inline void released(const void* /*node*/, std::size_t /*bytes*/) {}
+inline void discarded(const void* /*node*/, std::size_t /*bytes*/) {}
+
+}  // namespace detail::trace
+}  // namespace smr

@@ -1,0 +1,103 @@
+// The object pool behind free_policy::pool (Brown: "Reclaiming Memory for Lock-Free Data Structures: There
+// has to be a Better Way", section 4). Each thread has a bag for each node size, and trades whole blocks with
+// a shared one.
+//
+// Differs from the paper:  the shared bag is locked, as a lock-free list of reusable blocks suffers from ABA.
+// Nobody
+//   waits for that lock: a thread that finds it held keeps its block, or goes to the allocator.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "common/bag.hpp"
+#include "common/sync.hpp"
+
+#if __has_include(<sanitizer/asan_interface.h>)
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(address, bytes)
+#define ASAN_UNPOISON_MEMORY_REGION(address, bytes)
+#endif
+
+namespace smr::detail {
+
+class bags_by_size {
+ public:
+  bag& of(std::size_t bytes) {
+    if (bytes / 8 >= bags_.size()) [[unlikely]]
+      bags_.resize(bytes / 8 + 1);
+    return bags_[bytes / 8];
+  }
+
+  template <class Take>
+  void drain(Take take) {
+    for (bag& nodes : bags_) {
+      nodes.drain([&](retired_node node) {
+        ASAN_UNPOISON_MEMORY_REGION(node.address(), node.bytes());
+        take(node);
+      });
+    }
+  }
+
+ private:
+  std::vector<bag> bags_;
+};
+
+struct alignas(cache_line) shared_pool {
+  spin_lock lock;
+  atomic<std::size_t> blocks{0};  // Read without the lock, so that an empty pool costs no shared write.
+  bags_by_size bags;
+};
+
+class pool {
+ public:
+  pool(shared_pool& shared, std::size_t private_blocks)
+      : shared_(shared), private_nodes_(private_blocks * bag::block_size) {}
+
+  // Null if no node of this size is at hand.
+  void* take(std::size_t bytes) {
+    bag& nodes = bags_.of(bytes);
+    if (nodes.empty() && !fetch_block(nodes, bytes)) return nullptr;
+    void* node = nodes.pop().address();
+    ASAN_UNPOISON_MEMORY_REGION(node, bytes);
+    return node;
+  }
+
+  void put(retired_node node) {
+    ASAN_POISON_MEMORY_REGION(node.address(), node.bytes());
+    bag& nodes = bags_.of(node.bytes());
+    nodes.push(node);
+    if (nodes.size() > private_nodes_) [[unlikely]]
+      share_block(nodes, node.bytes());
+  }
+
+  // Empties this thread's bags and the shared ones. Only for when no thread is running.
+  template <class Take>
+  void drain(Take take) {
+    bags_.drain(take);
+    shared_.bags.drain(take);
+  }
+
+ private:
+  [[gnu::noinline]] bool fetch_block(bag& nodes, std::size_t bytes) {
+    if (shared_.blocks.load(relaxed) == 0 || !shared_.lock.try_lock()) return false;
+    const bool fetched = nodes.take_block(shared_.bags.of(bytes));
+    if (fetched) shared_.blocks.store(shared_.blocks.load(relaxed) - 1, relaxed);
+    shared_.lock.unlock();
+    return fetched;
+  }
+
+  [[gnu::noinline]] void share_block(bag& nodes, std::size_t bytes) {
+    if (!shared_.lock.try_lock()) return;
+    if (shared_.bags.of(bytes).take_block(nodes))
+      shared_.blocks.store(shared_.blocks.load(relaxed) + 1, relaxed);
+    shared_.lock.unlock();
+  }
+
+  shared_pool& shared_;
+  std::size_t private_nodes_;
+  bags_by_size bags_;
+};
+
+}  // namespace smr::detail

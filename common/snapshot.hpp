@@ -1,0 +1,39 @@
+// A private copy of what all threads have published (pointers or eras), so that a scan reads each shared word
+// once.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "common/bag.hpp"
+
+namespace smr {
+
+class snapshot {
+ public:
+  void clear() { words_.clear(); }
+
+  // 0 stands for nothing, and is left out.
+  void add(std::uintptr_t word) {
+    if (word != 0) words_.push_back(word);
+  }
+
+  // Call between the last add() and the first query.
+  void seal() { std::sort(words_.begin(), words_.end()); }
+
+  [[nodiscard]] bool any_within(std::uintptr_t least, std::uintptr_t most) const {
+    const auto first = std::lower_bound(words_.begin(), words_.end(), least);
+    return first != words_.end() && *first <= most;
+  }
+
+  [[nodiscard]] bool holds(retired_node node) const {
+    const auto address = reinterpret_cast<std::uintptr_t>(node.address());
+    return any_within(address, address);
+  }
+
+ private:
+  std::vector<std::uintptr_t> words_;
+};
+
+}  // namespace smr

@@ -1,0 +1,90 @@
+// What schemes need, what structures offer, and the one predicate that decides whether a pair is sound.
+#pragma once
+
+#include <cstddef>
+#include <initializer_list>
+#include <string_view>
+
+namespace smr {
+
+enum class progress { blocking, lock_free, wait_free };
+
+struct scheme_traits {
+  // Garbage stays bounded while a thread is stalled inside an operation.
+  bool bounds_garbage = false;
+  // Of reclamation as a whole, so a scheme that one stalled thread can stop is blocking.
+  smr::progress progress = smr::progress::blocking;
+  // protect() covers only a node that was still linked when it returned; traversals have to check that.
+  bool validates = false;
+  // A read phase can be abandoned at any instruction and started again.
+  bool neutralizes = false;
+  // An update can be abandoned too, and the structure has to find out what became of it.
+  bool needs_recovery = false;
+  // Nothing is ever freed.
+  bool leaks = false;
+  // The synchronization is in a library that the checker cannot see into.
+  bool opaque = false;
+};
+
+// Something that a structure either provides, or lacks for a reason that completes a sentence.
+struct offer {
+  bool offered = false;
+  std::string_view why_not;
+};
+inline constexpr offer offered{.offered = true, .why_not = {}};
+constexpr offer lacking(std::string_view why_not) { return {.offered = false, .why_not = why_not}; }
+
+// `none` stores nothing, and has the operations of a map.
+enum class structure_kind { map, queue, stack, none };
+
+struct structure_traits {
+  structure_kind kind = structure_kind::map;
+  unsigned slots = 0;         // protect() uses the slots below this number
+  unsigned reservations = 0;  // the most nodes that one read phase reserves
+  offer validation = lacking("its traversals do not check that a node is still linked");
+  offer restart = lacking("it is not written as read phases and reservations");
+  offer recovery = lacking("it has no descriptors from which to finish an interrupted update");
+};
+
+namespace detail {
+
+// Text that can be a template argument, and so appear in a compiler's message.
+struct sentence {
+  char text[256]{};
+
+  constexpr sentence(std::initializer_list<std::string_view> parts = {}) {
+    std::size_t length = 0;
+    for (const std::string_view part : parts) {
+      for (const char letter : part) text[length++] = letter;
+    }
+  }
+  [[nodiscard]] constexpr bool empty() const { return text[0] == '\0'; }
+};
+
+// Empty if the pair is sound.
+constexpr sentence why_unsound(const scheme_traits& scheme, const structure_traits& structure) {
+  const struct {
+    bool needed;
+    std::string_view need;
+    offer reply;
+  } terms[] = {
+      {scheme.needs_recovery, "can interrupt an update", structure.recovery},
+      {scheme.neutralizes, "restarts readers by signal", structure.restart},
+      {scheme.validates, "protects only nodes that are still linked", structure.validation},
+  };
+  for (const auto& term : terms) {
+    if (term.needed && !term.reply.offered) {
+      return {"The scheme ", term.need, ", which this structure does not allow: ", term.reply.why_not, "."};
+    }
+  }
+  return {};
+}
+
+// Fails to compile, with the reason in the message, unless the reason is empty.
+template <sentence Why>
+struct require_sound_pair {
+  static_assert(Why.empty(), "this scheme is not safe on this structure");
+};
+
+}  // namespace detail
+}  // namespace smr
