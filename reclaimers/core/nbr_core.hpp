@@ -1,0 +1,124 @@
+// Read phases, reservations and neutralization (Singh, Brown, Mashtizadeh: "NBR: Neutralization Based
+// Reclamation", algorithm 1), for NBR and NBR+.
+//
+// A signal finds a thread in one of three places. In a read phase it jumps back and forgets its pointers. In
+// a write phase it holds only what it reserved, and the handshake has made those reservations visible.
+// Elsewhere it holds nothing. So once everyone has been signalled, a node unlinked before that is safe unless
+// it is reserved.
+#pragma once
+
+#include <csetjmp>
+
+#include "common/scheme.hpp"
+#include "common/signals.hpp"
+#include "common/snapshot.hpp"
+
+namespace smr::detail {
+
+template <class Context>
+class nbr_core {
+ public:
+  static constexpr scheme_traits traits{.bounds_garbage = true, .neutralizes = true};
+  static constexpr std::array tunables{
+      tunable{.name = "bag_size",
+              .value = 32768,
+              .stress_most = 4,
+              .meaning = "limbo bag size at which a thread neutralizes the others (HiWatermark)"},
+      tunable{.name = "membarrier",
+              .value = 1,
+              .least = 0,
+              .most = 1,
+              .stress_most = 1,
+              .meaning = "1 ends a round of signals with membarrier; 0 waits for acknowledgements"},
+  };
+  static constexpr std::array events{"rounds", "signals", "neutralizations"};
+
+  struct header {};
+  struct shared {
+    explicit shared(settings& config) : use_membarrier(settle_membarrier(config)) {}
+    bool use_membarrier;
+  };
+
+  void join() { port_.open(on_signal, this); }
+  void leave() { port_.close(); }
+
+  void begin_op() {}
+  void end_op(unsigned /*slots_used*/) { reserved_count_.store(0, release); }
+
+  // Not inlined, so that the checkpoint's frame is this one and the caller's locals survive a jump.
+  [[gnu::noinline]] auto read_phase(const auto& search) {
+    if (sigsetjmp(checkpoint_.place, 0) != 0) [[unlikely]] {
+      signal_port::rearm();
+      context_.template count<"neutralizations">();
+    }
+    reserved_count_.store(0, release);
+    set_restartable(true);
+    const auto result = search();
+    set_restartable(false);
+    return result;
+  }
+
+  // Stores with release, because a scan that finds an earlier phase's entry overwritten goes on to free that
+  // node.
+  void reserve(const void* node) {
+    const unsigned count = reserved_count_.load(relaxed);
+    reserved_[count].store(reinterpret_cast<std::uintptr_t>(node), release);
+    reserved_count_.store(count + 1, release);
+  }
+
+ protected:
+  nbr_core(Context& context, shared& state)
+      : context_(context), bag_size_(context.tunable("bag_size")), use_membarrier_(state.use_membarrier) {}
+
+  // signalAll, with the handshake.
+  void neutralize_all() {
+    round_.begin();
+    for (const nbr_core& peer : context_.peers()) {
+      if (&peer != this) round_.send(peer.port_);
+    }
+    round_.await_delivery(use_membarrier_);
+    context_.template count<"rounds">();
+    context_.template count<"signals">(round_.signals());
+  }
+
+  // reclaimFreeable. Everyone must have been neutralized since these nodes were unlinked.
+  void reclaim_unreserved(bag& nodes) {
+    in_use_.clear();
+    // Our own reservations count too: the write phase that called retire() may still use them.
+    for (const nbr_core& peer : context_.peers()) {
+      const unsigned count = peer.reserved_count_.load(acquire);
+      for (unsigned i = 0; i < count; ++i) in_use_.add(peer.reserved_[i].load(acquire));
+    }
+    in_use_.seal();
+    context_.release_if(nodes, [this](retired_node node) { return !in_use_.holds(node); });
+  }
+
+  Context& context_;
+  std::size_t bag_size_;
+
+ private:
+  // Only this thread's handler reads the flag, and the handshake fences for the scan, so no CAS is needed.
+  void set_restartable(bool restartable) {
+    compiler_fence();
+    restartable_.store(restartable, relaxed);
+    compiler_fence();
+  }
+
+  static checkpoint* on_signal(void* owner) {
+    auto& self = *static_cast<nbr_core*>(owner);
+    if (!self.restartable_.load(relaxed)) return nullptr;
+    self.restartable_.store(false, relaxed);
+    return &self.checkpoint_;
+  }
+
+  bool use_membarrier_;
+  atomic<bool> restartable_{false};
+  checkpoint checkpoint_{};
+  signal_round round_;
+  snapshot in_use_;
+  alignas(cache_line) atomic<unsigned> reserved_count_{0};
+  std::array<atomic<std::uintptr_t>, Context::reservations> reserved_{};
+  signal_port port_;
+};
+
+}  // namespace smr::detail

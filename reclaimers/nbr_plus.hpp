@@ -1,0 +1,113 @@
+// NBR+ (Singh, Brown, Mashtizadeh: "NBR: Neutralization Based Reclamation", PPoPP 2021, section 5).
+//
+// As in NBR, a thread with a full bag signals everyone: readers restart, and writers keep what they have
+// reserved. In addition, a thread whose bag passes the low watermark bookmarks it and watches the others'
+// timestamps. If one of them runs a whole round of signals after that, the bookmarked nodes are safe at no
+// cost in signals.
+//
+// Garbage:  for each thread, one bag and the reserved nodes.
+// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements.
+// Differs from the paper:  a round ends with a handshake, because a signal that was sent has not yet arrived;
+// that
+//   handshake also stands in for the two CASes on `restartable`. An odd timestamp is rounded up when it is
+//   noted, because the round in progress may have signalled some threads before the bookmark. The bookmark is
+//   taken once, not at each retire. A thread also scans its own reservations.
+#pragma once
+
+#include <vector>
+
+#include "reclaimers/core/nbr_core.hpp"
+
+namespace smr {
+
+template <class Context>
+class nbr_plus : public detail::nbr_core<Context> {
+  using core = detail::nbr_core<Context>;
+
+ public:
+  static constexpr auto tunables = concat(
+      core::tunables,
+      std::array{
+          tunable{.name = "low_percent",
+                  .value = 50,
+                  .most = 100,
+                  .stress_most = 50,
+                  .meaning = "how full the bag is when a thread starts to watch for rounds (LoWatermark)"},
+          tunable{.name = "check_every",
+                  .value = 256,
+                  .meaning = "retires between two looks at the others' timestamps"},
+      });
+  static constexpr auto events = concat(core::events, std::array{"piggybacks"});
+
+  nbr_plus(Context& context, typename core::shared& state)
+      : core(context, state),
+        low_watermark_(this->bag_size_ * context.tunable("low_percent") / 100),
+        check_every_(context.tunable("check_every")),
+        act_at_(low_watermark_) {}
+
+  void retire(retired_node node) {
+    recent_.push(node);
+    if (recent_.size() >= act_at_) [[unlikely]]
+      act_on_watermarks();
+  }
+
+  void drain(auto take) {
+    bookmarked_.drain(take);
+    recent_.drain(take);
+    act_at_ = low_watermark_;
+  }
+
+ private:
+  [[gnu::noinline]] void act_on_watermarks() {
+    if (bookmarked_.size() + recent_.size() >= this->bag_size_) {
+      run_round();
+    } else if (bookmarked_.empty()) {
+      bookmark();
+    } else if (round_since_bookmark()) {
+      this->reclaim_unreserved(bookmarked_);
+      recent_.take_all(bookmarked_);
+      this->context_.template count<"piggybacks">();
+    }
+    act_at_ = bookmarked_.empty()
+                  ? low_watermark_
+                  : std::min(recent_.size() + check_every_, this->bag_size_ - bookmarked_.size());
+  }
+
+  // The timestamp is odd during a round.
+  void run_round() {
+    timestamp_.fetch_add(1, seq_cst);
+    this->neutralize_all();
+    timestamp_.fetch_add(1, seq_cst);
+    recent_.take_all(bookmarked_);
+    this->reclaim_unreserved(recent_);
+  }
+
+  void bookmark() {
+    bookmarked_.swap(recent_);
+    // A round that starts after the timestamps are read has to find these nodes unlinked.
+    store_load_fence();
+    awaited_.clear();
+    for (const nbr_plus& peer : this->context_.peers()) {
+      const std::uint64_t timestamp = peer.timestamp_.load(acquire);
+      awaited_.push_back(timestamp + timestamp % 2 + 2);
+    }
+  }
+
+  [[nodiscard]] bool round_since_bookmark() const {
+    const auto peers = this->context_.peers();
+    for (std::size_t id = 0; id < awaited_.size(); ++id) {
+      if (peers[id].timestamp_.load(acquire) >= awaited_[id]) return true;
+    }
+    return false;
+  }
+
+  std::size_t low_watermark_;
+  std::size_t check_every_;
+  std::size_t act_at_;  // the size of recent_ at which retire() next has work to do
+  bag recent_;
+  bag bookmarked_;
+  std::vector<std::uint64_t> awaited_;  // for each thread, the timestamp that frees bookmarked_
+  alignas(cache_line) atomic<std::uint64_t> timestamp_{0};
+};
+
+}  // namespace smr
