@@ -1,0 +1,253 @@
+// The ticket-lock search tree (David, Guerraoui, Trigonakis: "Asynchronized Concurrency: The Secret to
+// Scaling Concurrent Search Data Structures", ASPLOS 2015).
+//
+// An unbalanced tree with the keys in its leaves. Each child link has a versioned try-lock. An update notes
+// the versions on its way down, and a lock can be taken only at the version noted, so locking is also
+// validating. A node is locked for good before it is unlinked. Lookups ignore the locks.
+//
+// Differs from the paper:  versions have 30 bits, as 16 can wrap while a thread is preempted. Under a scheme
+// that
+//   validates, a search restarts on leaving a removed node, so lookups can wait for a stalled remover.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "common/structure.hpp"
+
+namespace smr {
+
+template <class Domain>
+class dgt_tree {
+  using thread = typename Domain::thread;
+  using operation = typename Domain::operation;
+  using lock_pair = atomic_pair<std::uint32_t>;  // of the left and the right link
+  using versions = lock_pair::value;
+
+  static constexpr std::uint32_t locked_bit = 1;
+  static constexpr std::uint32_t removed_bit = 2;
+  static constexpr std::uint32_t version_step = 4;
+
+  struct node : Domain::header {
+    explicit node(key_type its_key) : key(its_key) {}
+    const key_type key;
+  };
+  // A link to a leaf is tagged, so that a leaf needs no room for children or a kind.
+  using child_ptr = marked_ptr<node>;
+
+  struct leaf : node {
+    leaf(key_type its_key, value_type its_value) : node(its_key), value(its_value) {}
+    const value_type value;
+  };
+
+  // Keys equal to its own go right.
+  struct router : node {
+    router(key_type its_key, child_ptr left, child_ptr right)
+        : node(its_key), child{link<node>(left), link<node>(right)} {}
+    [[nodiscard]] removal_mark removal() const { return {&locks.first, removed_bit}; }
+    [[nodiscard]] bool side_of(key_type wanted) const { return wanted >= this->key; }
+
+    link<node> child[2];
+    lock_pair locks;
+  };
+
+ public:
+  static constexpr structure_traits traits{
+      .slots = 3,
+      .reservations = 3,
+      .validation = offered,
+      .restart = offered,
+      .recovery = lacking("a thread interrupted while it holds a lock would never release it")};
+  static constexpr std::size_t node_bytes = sizeof(router);
+  static constexpr std::size_t bytes_per_key = sizeof(router) + sizeof(leaf);
+
+  dgt_tree(Domain& domain, key_type /*key_range*/) : domain_(domain) {}
+  dgt_tree(const dgt_tree&) = delete;
+  dgt_tree& operator=(const dgt_tree&) = delete;
+
+  ~dgt_tree() {
+    typename Domain::housekeeper house(domain_);
+    for (std::vector<child_ptr> pending{root_.child[0].load()}; !pending.empty();) {
+      const child_ptr at = pending.back();
+      pending.pop_back();
+      if (!at.tagged()) {
+        for (const link<node>& child : as_router(at)->child)
+          __builtin_prefetch(pending.emplace_back(child.load()).get());
+        house.discard(as_router(at));
+      } else if (as_leaf(at) != &lowest_) {
+        house.discard(as_leaf(at));
+      }
+    }
+  }
+
+  std::optional<value_type> find(thread& self, key_type key) {
+    operation op(self, *this);
+    return op.read_phase([this, &op, key] {
+      const leaf* found = descend<false>(op, key).found;
+      return found->key == key ? std::optional(found->value) : std::nullopt;
+    });
+  }
+
+  bool insert(thread& self, key_type key, value_type value) { return add<false>(self, key, value); }
+  bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
+
+  bool erase(thread& self, key_type key) {
+    operation op(self, *this);
+    for (backoff pause;; pause.wait()) {
+      const path at = search(op, key);
+      if (at.found->key != key) return false;
+      // The lowest sentinel stays below the root's left link, so every real leaf has a grandparent.
+      const edge upper(at.grandparent, at.grandparent_versions, key);
+      if (!upper.try_lock()) continue;
+      if (!try_lock_for_good(at.parent, at.parent_versions)) {
+        upper.abandon();
+        continue;
+      }
+      upper.set_and_unlock(at.parent->child[!at.parent->side_of(key)].load());
+      op.retire(at.parent);
+      op.retire(at.found);
+      return true;
+    }
+  }
+
+  void stall(thread& self, auto wait) {
+    operation op(self, *this);
+    stall_at(op, root_.child[0], wait);
+  }
+
+  [[nodiscard]] inspection inspect() const {
+    struct subtree {
+      child_ptr top;
+      key_type least, above;
+      std::uint64_t depth;
+    };
+    inspection found;
+    std::vector<subtree> pending{{root_.child[0].load(), 0, root_.key, 0}};
+    while (!pending.empty()) {
+      const auto [top, least, above, depth] = pending.back();
+      pending.pop_back();
+      if (!found.require(top->key >= least && top->key < above, "a key is outside its subtree's range"))
+        break;
+      if (top.tagged()) {
+        if (as_leaf(top) != &lowest_) found.add(top->key, depth);
+        continue;
+      }
+      const router* fork = as_router(top);
+      found.require(fork->key > least, "a router has no room for keys on its left");
+      found.require(!is_locked(fork->locks.load()), "a node is still locked");
+      pending.push_back({fork->child[1].load(), fork->key, above, depth + 1});
+      __builtin_prefetch(pending.back().top.get());
+      pending.push_back({fork->child[0].load(), least, fork->key, depth + 1});
+    }
+    return found;
+  }
+
+ private:
+  struct path {
+    router* grandparent;
+    router* parent;
+    leaf* found;
+    versions grandparent_versions;
+    versions parent_versions;
+  };
+
+  // The link of `owner` that leads towards a key, with its lock and the version that the search noted.
+  class edge {
+   public:
+    edge(router* owner, versions noted, key_type key)
+        : link_(owner->child[owner->side_of(key)]),
+          lock_(owner->side_of(key) ? owner->locks.second : owner->locks.first),
+          version_(owner->side_of(key) ? noted.second : noted.first) {}
+
+    [[nodiscard]] bool try_lock() const {
+      std::uint32_t expected = version_;
+      return (version_ & locked_bit) == 0 &&
+             lock_.compare_exchange_strong(expected, version_ | locked_bit, seq_cst);
+    }
+    void abandon() const { lock_.store(version_, release); }
+    void set_and_unlock(child_ptr target) const {
+      link_.store(target);
+      lock_.store(version_ + version_step, release);
+    }
+
+   private:
+    link<node>& link_;
+    atomic<std::uint32_t>& lock_;
+    std::uint32_t version_;
+  };
+
+  static router* as_router(child_ptr child) { return static_cast<router*>(child.plain()); }
+  static leaf* as_leaf(child_ptr child) { return static_cast<leaf*>(child.get()); }
+  static child_ptr to_leaf(leaf* target) { return child_ptr(target).with_tag(); }
+  static bool is_locked(versions both) { return ((both.first | both.second) & locked_bit) != 0; }
+
+  static bool try_lock_for_good(router* victim, versions noted) {
+    constexpr std::uint32_t removed = locked_bit | removed_bit;
+    return !is_locked(noted) && victim->locks.compare_exchange(noted, {removed, removed});
+  }
+
+  template <bool NoteVersions>
+  path descend(operation& op, key_type key) {
+    backoff pause;
+    path at{.grandparent = nullptr,
+            .parent = &root_,
+            .found = nullptr,
+            .grandparent_versions{},
+            .parent_versions{}};
+    for (unsigned slot = 0;; slot = slot == 2 ? 0 : slot + 1) {
+      // Before the link, so that an unchanged version proves an unchanged link.
+      if constexpr (NoteVersions) at.parent_versions = at.parent->locks.load();
+      const child_ptr child = op.protect(slot, at.parent->child[at.parent->side_of(key)], at.parent);
+      if (Domain::scheme.validates && at.parent->removal().is_set()) [[unlikely]] {
+        // The links of a removed node are frozen, and their targets may have been freed long ago.
+        rare_path<"restart from a removed node">();
+        pause.wait();
+        at.parent = &root_;
+      } else if (child.tagged()) {
+        at.found = as_leaf(child);
+        return at;
+      } else {
+        at.grandparent = std::exchange(at.parent, as_router(child));
+        at.grandparent_versions = at.parent_versions;
+      }
+    }
+  }
+
+  path search(operation& op, key_type key) {
+    return op.read_phase([this, &op, key] {
+      const path at = descend<true>(op, key);
+      op.reserve(at.grandparent, at.parent, at.found);
+      return at;
+    });
+  }
+
+  // Returns whether the key was absent.
+  template <bool Replace>
+  bool add(thread& self, key_type key, value_type value) {
+    operation op(self, *this);
+    for (backoff pause;; pause.wait()) {
+      const path at = search(op, key);
+      const key_type neighbour = at.found->key;
+      if (neighbour == key && !Replace) return false;
+      // Made before locking, so that nobody waits for the allocator.
+      leaf* fresh = op.template create<leaf>(key, value);
+      router* fork = nullptr;
+      if (neighbour < key) fork = op.template create<router>(key, to_leaf(at.found), to_leaf(fresh));
+      if (neighbour > key) fork = op.template create<router>(neighbour, to_leaf(fresh), to_leaf(at.found));
+      if (const edge lower(at.parent, at.parent_versions, key); lower.try_lock()) {
+        lower.set_and_unlock(fork != nullptr ? child_ptr(fork) : to_leaf(fresh));
+        if (fork == nullptr) op.retire(at.found);
+        return fork != nullptr;
+      }
+      op.discard(fresh);
+      if (fork != nullptr) op.discard(fork);
+    }
+  }
+
+  Domain& domain_;
+  leaf lowest_{0, 0};
+  leaf highest_{UINT64_MAX, 0};
+  alignas(cache_line) router root_{UINT64_MAX, to_leaf(&lowest_), to_leaf(&highest_)};
+};
+
+}  // namespace smr

@@ -1,0 +1,191 @@
+// The lazy list (Heller, Herlihy, Luchangco, Moir, Scherer, Shavit: "A Lazy Concurrent List-Based Set
+// Algorithm", OPODIS 2005).
+//
+// Searches take no locks. An update locks the nodes that it found and checks that they are still adjacent and
+// unmarked. A node is marked before it is unlinked.
+//
+// Differs from the paper:  an update that would change nothing returns as a lookup does, without locking, and
+// an
+//   insert locks only the predecessor. Under a scheme that validates, a search restarts on leaving a marked
+//   node, so lookups are no longer wait-free and can wait for a stalled remover.
+#pragma once
+
+#include <utility>
+
+#include "common/structure.hpp"
+
+namespace smr {
+
+template <class Domain>
+class lazy_list {
+  using thread = typename Domain::thread;
+  using operation = typename Domain::operation;
+
+  // A deletion takes effect when the node is marked, a replacement only when the link to it changes. A lookup
+  // that has reached a replaced node may therefore still report it.
+  static constexpr std::uint32_t deleted = 1;
+  static constexpr std::uint32_t replaced = 2;
+
+  struct node : Domain::header {
+    node(key_type its_key, value_type its_value, node* successor)
+        : key(its_key), next(successor), value(its_value) {}
+    [[nodiscard]] removal_mark removal() const { return {&mark, deleted | replaced}; }
+
+    const key_type key;
+    link<node> next;
+    atomic<std::uint32_t> mark{0};
+    spin_lock lock;
+    const value_type value;
+  };
+
+ public:
+  static constexpr structure_traits traits{
+      .slots = 2,
+      .reservations = 2,
+      .validation = offered,
+      .restart = offered,
+      .recovery = lacking("a thread interrupted while it holds a lock would never release it")};
+  static constexpr std::size_t node_bytes = sizeof(node);
+  static constexpr std::size_t bytes_per_key = sizeof(node);
+
+  lazy_list(Domain& domain, key_type /*key_range*/) : domain_(domain) {}
+  lazy_list(const lazy_list&) = delete;
+  lazy_list& operator=(const lazy_list&) = delete;
+
+  ~lazy_list() {
+    typename Domain::housekeeper house(domain_);
+    for (node* at = head_.next.load().get(); at != &tail_;)
+      house.discard(std::exchange(at, at->next.load().get()));
+  }
+
+  std::optional<value_type> find(thread& self, key_type key) {
+    operation op(self, *this);
+    const window at = search(op, key);
+    if (!at.holds(key)) return std::nullopt;
+    return at.curr->value;
+  }
+
+  bool insert(thread& self, key_type key, value_type value) {
+    operation op(self, *this);
+    for (;;) {
+      const window at = search(op, key);
+      if (at.holds(key)) return false;
+      if (try_insert(op, at, key, value)) return true;
+    }
+  }
+
+  bool put(thread& self, key_type key, value_type value) {
+    operation op(self, *this);
+    for (;;) {
+      const window at = search(op, key);
+      if (!at.holds(key)) {
+        if (try_insert(op, at, key, value)) return true;
+      } else if (try_remove(op, at, value)) {
+        return false;
+      }
+    }
+  }
+
+  bool erase(thread& self, key_type key) {
+    operation op(self, *this);
+    for (;;) {
+      const window at = search(op, key);
+      if (!at.holds(key)) return false;
+      if (try_remove(op, at, std::nullopt)) return true;
+    }
+  }
+
+  void stall(thread& self, auto wait) {
+    operation op(self, *this);
+    stall_at(op, head_.next, wait);
+  }
+
+  [[nodiscard]] inspection inspect() const {
+    inspection found;
+    for (const node* at = &head_; at != &tail_;) {
+      const node* next = at->next.load().get();
+      found.require(!at->removal().is_set(), "a marked node is still linked");
+      found.require(!at->lock.held(), "a node is still locked");
+      if (!found.require(next != nullptr && next->key > at->key, "keys do not ascend")) break;
+      if (at != &head_) found.add(at->key);
+      at = next;
+    }
+    return found;
+  }
+
+ private:
+  struct window {
+    node* pred;
+    node* curr;  // the first node that is not below the key
+
+    [[nodiscard]] bool holds(key_type key) const {
+      return curr->key == key && curr->mark.load(acquire) != deleted;
+    }
+    // With pred locked. Whoever marks curr holds that lock until it has unlinked curr.
+    [[nodiscard]] bool is_valid() const { return !pred->removal().is_set() && pred->next.load() == curr; }
+  };
+
+  window search(operation& op, key_type key) {
+    return op.read_phase([&op, head = &head_, key] {
+      backoff pause;
+      unsigned slot = 0;
+      for (node* pred = head;; slot ^= 1) {
+        node* curr = op.protect(slot, pred->next, pred).plain();
+        if (Domain::scheme.validates && pred->removal().is_set()) [[unlikely]] {
+          // The link of a removed node is frozen, and its target may have been freed long ago.
+          rare_path<"restart from a removed node">();
+          pause.wait();
+          pred = head;
+        } else if (curr->key < key) [[likely]] {
+          pred = curr;
+        } else {
+          op.reserve(pred, curr);
+          return window{pred, curr};
+        }
+      }
+    });
+  }
+
+  static bool try_insert(operation& op, window at, key_type key, value_type value) {
+    // Made before locking, so that nobody waits for the allocator.
+    node* fresh = op.template create<node>(key, value, at.curr);
+    {
+      const locked guard(at.pred->lock);
+      if (at.is_valid()) {
+        at.pred->next.store(fresh);
+        return true;
+      }
+    }
+    op.discard(fresh);
+    return false;
+  }
+
+  // Unlinks at.curr. Given a value, puts a node with that value in its place.
+  static bool try_remove(operation& op, window at, std::optional<value_type> value) {
+    node* fresh = value ? op.template create<node>(at.curr->key, *value, nullptr) : nullptr;
+    const bool removed = lock_and_unlink(at, fresh);
+    if (removed) {
+      op.retire(at.curr);
+    } else if (fresh != nullptr) {
+      op.discard(fresh);
+    }
+    return removed;
+  }
+
+  static bool lock_and_unlink(window at, node* replacement) {
+    const locked pred_guard(at.pred->lock);
+    if (!at.is_valid()) return false;
+    const locked curr_guard(at.curr->lock);
+    const marked_ptr<node> successor = at.curr->next.load();
+    if (replacement != nullptr) replacement->next.store(successor, relaxed);
+    at.curr->mark.store(replacement != nullptr ? replaced : deleted, release);
+    at.pred->next.store(replacement != nullptr ? replacement : successor);
+    return true;
+  }
+
+  Domain& domain_;
+  alignas(cache_line) node tail_{UINT64_MAX, 0, nullptr};
+  alignas(cache_line) node head_{0, 0, &tail_};
+};
+
+}  // namespace smr
