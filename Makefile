@@ -1,0 +1,30 @@
+# `make help` lists the targets. The rules are in tools/make/, one file for each job.
+
+BUILD ?= build
+ARCH ?= -march=native
+CXXFLAGS ?= -O3 $(ARCH) -g1
+
+.DEFAULT_GOAL := drivers
+.DELETE_ON_ERROR:
+.SECONDARY:
+.SECONDEXPANSION:
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+
+include tools/make/base.mk
+include $(filter-out tools/make/base.mk,$(sort $(wildcard tools/make/*.mk)))
+
+.PHONY: demo help clean
+
+demo: ## Install what is missing, run a short sweep, and draw it
+	@tools/setup.sh run
+	@experiments/run.sh demo
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile tools/make/*.mk | expand -t 12
+	@echo
+	@echo 'DS, RECLAIMER and ALLOCATOR each take a name or a list. BUILD, CXX, CXXFLAGS and ARCH set up the build.'
+
+clean: ## Remove everything that was built; results stay
+	rm -rf $(BUILD)
+
+-include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)

@@ -1,0 +1,45 @@
+// What the tests of one pair share.
+#pragma once
+
+#include <gtest/gtest.h>
+
+#include <cstdint>
+#include <memory>
+#include <random>
+
+#include "tools/subject/subject.hpp"
+
+namespace smr::detail {
+
+inline bool is_map() { return the_subject().structure.kind == structure_kind::map; }
+
+inline action random_action(std::mt19937_64& random) {
+  if (is_map()) return static_cast<action>(random() % 4);
+  return random() % 2 == 0 ? action::insert : action::erase;
+}
+
+inline settings stressed_settings(std::uint64_t seed, free_policy policy) {
+  std::mt19937_64 random(seed);
+  settings config = the_subject().stressed(random);
+  config.max_threads = 16;
+  config.free = policy;
+  return config;
+}
+
+inline void expect_contents(const subject& pair, std::size_t structure, std::uint64_t size,
+                            std::uint64_t sum) {
+  const inspection found = pair.inspect(structure);
+  EXPECT_EQ(found.defect, "");
+  EXPECT_EQ(found.size, size);
+  EXPECT_EQ(found.key_sum, sum);
+}
+
+inline void tear_down_and_expect_no_leak(subject& pair, free_policy policy) {
+  pair.tear_down();
+  const totals sum = pair.totals();
+  const std::int64_t leak = the_subject().scheme.leaks || policy == free_policy::never ? sum.retired : 0;
+  EXPECT_EQ(sum.allocations - sum.deallocations, leak);
+  EXPECT_EQ(sum.garbage, leak);
+}
+
+}  // namespace smr::detail

@@ -1,0 +1,31 @@
+// The traits of the chosen headers, as plain data.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "common/settings.hpp"
+#include "common/traits.hpp"
+
+namespace smr::detail {
+
+struct scheme_entry {
+  std::string_view name;
+  scheme_traits traits;
+  std::size_t header_bytes;
+  std::span<const tunable> tunables;
+  std::span<const char* const> events;
+};
+
+struct structure_entry {
+  std::string_view name;
+  structure_traits traits;
+  std::span<const tunable> tunables;
+};
+
+std::vector<scheme_entry> catalog_schemes();
+std::vector<structure_entry> catalog_structures();
+
+}  // namespace smr::detail

@@ -1,0 +1,42 @@
+// Reads the traits out of the headers that the Makefile includes ahead of this file and names in SMR_SCHEMES
+// and SMR_STRUCTURES.
+#include <type_traits>
+
+#include "common/domain.hpp"
+#include "tools/catalog/catalog.hpp"
+
+namespace smr::detail {
+namespace {
+
+struct probe_allocator {};
+
+template <template <class> class Scheme>
+scheme_entry scheme_entry_of(std::string_view name) {
+  using probe_context = context<Scheme, probe_allocator, 1, 1>;
+  using scheme = Scheme<probe_context>;
+  static_assert(check_scheme<scheme, probe_context>());
+  using header = typename scheme::header;
+  return {name, scheme::traits, std::is_empty_v<header> ? 0 : sizeof(header), tunables_of<scheme>(),
+          events_of<scheme>()};
+}
+
+template <template <class> class Structure>
+structure_entry structure_entry_of(std::string_view name) {
+  return {name, traits_of<Structure>(), tunables_of<Structure<probe_domain>>()};
+}
+
+}  // namespace
+
+std::vector<scheme_entry> catalog_schemes() {
+#define SMR_ENTRY(name) scheme_entry_of<smr::name>(#name),
+  return {SMR_SCHEMES};
+#undef SMR_ENTRY
+}
+
+std::vector<structure_entry> catalog_structures() {
+#define SMR_ENTRY(name) structure_entry_of<smr::name>(#name),
+  return {SMR_STRUCTURES};
+#undef SMR_ENTRY
+}
+
+}  // namespace smr::detail

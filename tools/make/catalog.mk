@@ -1,0 +1,27 @@
+# The catalog is a program that knows the traits of the chosen headers, and so which pairs are sound.
+
+catalog_structures := $(call chosen,DS,ds)
+catalog_schemes := $(call chosen,RECLAIMER,reclaimers)
+CATALOG := $(BUILD)/catalog/of-$(firstword $(shell echo $(catalog_structures) : $(catalog_schemes) | cksum))
+
+$(BUILD)/catalog/main.o: tools/catalog/main.cpp $(TOOLCHAIN)
+	@$(call compile,-O0)
+
+$(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN)
+	@$(call compile,-O0 $(catalog_structures:%=-include ds/%.hpp) $(catalog_schemes:%=-include reclaimers/%.hpp) \
+	  '-DSMR_STRUCTURES=$(patsubst %,SMR_ENTRY(%),$(catalog_structures))' \
+	  '-DSMR_SCHEMES=$(patsubst %,SMR_ENTRY(%),$(catalog_schemes))')
+
+$(CATALOG): $(CATALOG).o $(BUILD)/catalog/main.o
+	@$(CXX) $^ -o $@
+
+# $(call for_pairs,PREFIX): makes PREFIX<pair> for each sound pair of DS and RECLAIMER; with COVER=1, only for
+# enough pairs to cover every scheme, and every structure under every family. The rule must depend on $(CATALOG).
+for_pairs = pairs=$$($(CATALOG) $(if $(COVER),cover,pairs)) && $(MAKE) $$(printf '$(1)%s ' $$pairs)
+
+.PHONY: list describe
+list: $(CATALOG) ## Print every pair as CSV, with the reason if it is unsound
+	@$< list
+
+describe: $(CATALOG) ## Print the traits and tunables of every header as JSON
+	@$< describe

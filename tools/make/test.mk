@@ -1,0 +1,38 @@
+# The tests. Those of a pair (tests/pairs) are compiled once and linked with each pair in turn.
+
+SANITIZE := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+GTEST := -lgtest_main -lgtest -pthread
+TEST_SECONDS ?= 300
+
+$(BUILD)/test/pairs/%.o: tests/pairs/%.cpp $(TOOLCHAIN)
+	@$(call compile,-O1)
+
+$(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TOOLCHAIN)
+	@$(call compile,$(SANITIZE) $(call flags_of,$*.glibc))
+
+pair_tests := $(patsubst tests/%.cpp,$(BUILD)/test/%.o,$(wildcard tests/pairs/*.cpp))
+$(BUILD)/test/bin/%: $(BUILD)/test/subjects/%.o $(pair_tests)
+	@mkdir -p $(@D) && $(CXX) $(SANITIZE) $^ $(call libraries_of,$*) $(GTEST) -o $@
+
+# $(call quietly,NAME,COMMAND): one line if the command passes, and all that it printed if not.
+quietly = if output=$$(timeout $(TEST_SECONDS) $(2) 2>&1); then echo "ok      $(1)"; \
+  else status=$$?; printf '%s\n' "$$output"; echo "FAILED  $(1) (exit $$status)"; exit 1; fi
+
+stress-%: $(BUILD)/test/bin/%
+	@$(call quietly,stress $*,$< --gtest_brief=1)
+
+# Each file in tests/unit is a program of its own.
+$(BUILD)/test/unit/%.o: tests/unit/%.cpp $(TOOLCHAIN)
+	@$(call compile,-O1)
+
+$(BUILD)/test/unit-bin/%: $(BUILD)/test/unit/%.o
+	@mkdir -p $(@D) && $(CXX) $^ $(GTEST) -o $@
+
+unit-%: $(BUILD)/test/unit-bin/%
+	@$(call quietly,unit $*,$< --gtest_brief=1)
+
+.PHONY: stress test-unit
+stress: $(CATALOG) ## Test the pairs of DS and RECLAIMER with real threads, under ASan and UBSan
+	@+$(call for_pairs,stress-)
+
+test-unit: $(patsubst tests/unit/%.cpp,unit-%,$(wildcard tests/unit/*.cpp))
