@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# Installs the missing packages of the given groups in packages.txt, on Debian or Ubuntu.
+# usage: setup.sh GROUP...
+set -euo pipefail
+
+[[ -n ${SKIP_SETUP:-} ]] && exit 0
+
+list=$(dirname "$0")/packages.txt
+
+is_installed() { [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null) == installed* ]]; }
+is_available() { [[ $(apt-cache policy "$1" 2>/dev/null) =~ Candidate:\ [0-9] ]]; }
+
+# first_that TEST "a|b": prints the first alternative that passes the test.
+first_that() {
+  local name
+  for name in ${2//|/ }; do
+    "$1" "$name" && echo "$name" && return
+  done
+  return 1
+}
+
+wanted=()
+for group in "$@"; do
+  grep -q "^$group:" "$list" || { echo "setup: $list has no group '$group'" >&2; exit 2; }
+  read -ra names <<<"$(sed -n "s/^$group://p" "$list" | tr '\n' ' ')"
+  wanted+=("${names[@]}")
+done
+
+if ! command -v dpkg-query >/dev/null; then
+  echo "setup: this is not Debian or Ubuntu. Going on; you need the counterparts of: ${wanted[*]}" >&2
+  exit 0
+fi
+
+missing=()
+for entry in "${wanted[@]}"; do
+  first_that is_installed "$entry" >/dev/null || missing+=("$entry")
+done
+[[ ${#missing[@]} -eq 0 ]] && exit 0
+
+as_root=()
+if [[ $EUID -ne 0 ]]; then
+  as_root=(sudo)
+  [[ -t 0 ]] || as_root+=(--non-interactive)
+  if ! command -v sudo >/dev/null || ! "${as_root[@]}" true; then
+    echo "setup: packages are missing, and installing them takes root. Ask for:" >&2
+    echo "  apt-get install ${missing[*]%%|*}" >&2
+    echo "If you have them from elsewhere, set SKIP_SETUP=1." >&2
+    exit 1
+  fi
+fi
+
+apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o Dpkg::Use-Pty=0 -o Acquire::Retries=3)
+# One unreachable source is no reason to stop: the install says so if it matters.
+"${apt[@]}" update || true
+packages=()
+for entry in "${missing[@]}"; do
+  packages+=("$(first_that is_available "$entry" || echo "${entry%%|*}")")
+done
+echo "setup: installing ${packages[*]}" >&2
+"${apt[@]}" install --yes --no-install-recommends "${packages[@]}" >/dev/null
