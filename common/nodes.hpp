@@ -27,10 +27,10 @@ retired_node handle_of(const Node* node) {
 template <class Node, class Header, class Heap, class... Args>
 Node* construct_node(Heap& heap, Args&&... args) {
   static_assert(std::is_base_of_v<Header, Node>, "smrbench: a node must derive from the domain's `header`.");
-  static_assert(std::is_trivially_destructible_v<Node> && !std::is_polymorphic_v<Node>,
-                "smrbench: a node can have neither a destructor nor virtual functions.");
-  static_assert(alignof(Node) <= 16 && sizeof(Node) <= retired_node::max_bytes,
-                "smrbench: a node can be at most 16-byte aligned and must be smaller than 512 KiB.");
+  static_assert(std::is_trivially_destructible_v<Node>, "smrbench: a node cannot have a destructor.");
+  static_assert(!std::is_polymorphic_v<Node>, "smrbench: a node cannot have virtual functions.");
+  static_assert(alignof(Node) <= 16, "smrbench: a node can be at most 16-byte aligned.");
+  static_assert(sizeof(Node) <= retired_node::max_bytes, "smrbench: a node must be smaller than 512 KiB.");
   std::size_t bytes = round_to_words(sizeof(Node));
   if constexpr (requires { Node::bytes_for(args...); }) bytes = round_to_words(Node::bytes_for(args...));
   void* memory = heap.allocate(bytes);

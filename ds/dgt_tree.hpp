@@ -5,9 +5,9 @@
 // the versions on its way down, and a lock can be taken only at the version noted, so locking is also
 // validating. A node is locked for good before it is unlinked. Lookups ignore the locks.
 //
-// Differs from the paper:  versions have 30 bits, as 16 can wrap while a thread is preempted. Under a scheme
-// that
-//   validates, a search restarts on leaving a removed node, so lookups can wait for a stalled remover.
+// Progress:  updates block, and lookups never wait. Under a scheme that validates, a search restarts on
+//   leaving a removed node, so a lookup can wait for a stalled remover.
+// Differs from the paper:  versions have 30 bits, as 16 can wrap while a thread is preempted.
 #pragma once
 
 #include <utility>

@@ -1,6 +1,9 @@
 // Michael's hash map ("High Performance Dynamic Lock-Free Hash Tables and List-Based Sets", SPAA 2002).
 //
 // A fixed array of Harris-Michael lists.
+//
+// Progress:  lock-free.
+// Differs from the paper:  as hm_list.
 #pragma once
 
 #include <array>

@@ -3,6 +3,7 @@
 //
 // A sorted lock-free list whose searches unlink marked nodes one at a time.
 //
+// Progress:  lock-free.
 // Differs from the paper:  under a scheme that neutralizes, a search restarts from the head after each
 // unlink,
 //   because a read phase has to begin at a root.

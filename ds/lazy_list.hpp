@@ -4,10 +4,10 @@
 // Searches take no locks. An update locks the nodes that it found and checks that they are still adjacent and
 // unmarked. A node is marked before it is unlinked.
 //
+// Progress:  updates block, and lookups are wait-free. Under a scheme that validates, a search restarts on
+//   leaving a marked node, so a lookup can wait for a stalled remover.
 // Differs from the paper:  an update that would change nothing returns as a lookup does, without locking, and
-// an
-//   insert locks only the predecessor. Under a scheme that validates, a search restarts on leaving a marked
-//   node, so lookups are no longer wait-free and can wait for a stalled remover.
+//   an insert locks only the predecessor, which is enough.
 #pragma once
 
 #include <utility>

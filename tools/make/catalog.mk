@@ -7,10 +7,12 @@ CATALOG := $(BUILD)/catalog/of-$(firstword $(shell echo $(catalog_structures) : 
 $(BUILD)/catalog/main.o: tools/catalog/main.cpp $(TOOLCHAIN)
 	@$(call compile,-O0)
 
+catalog_flags = $(catalog_structures:%=-include ds/%.hpp) $(catalog_schemes:%=-include reclaimers/%.hpp) \
+  '-DSMR_STRUCTURES=$(patsubst %,SMR_ENTRY(%),$(catalog_structures))' \
+  '-DSMR_SCHEMES=$(patsubst %,SMR_ENTRY(%),$(catalog_schemes))'
+
 $(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN)
-	@$(call compile,-O0 $(catalog_structures:%=-include ds/%.hpp) $(catalog_schemes:%=-include reclaimers/%.hpp) \
-	  '-DSMR_STRUCTURES=$(patsubst %,SMR_ENTRY(%),$(catalog_structures))' \
-	  '-DSMR_SCHEMES=$(patsubst %,SMR_ENTRY(%),$(catalog_schemes))')
+	@$(call compile,-O0 $(catalog_flags))
 
 $(CATALOG): $(CATALOG).o $(BUILD)/catalog/main.o
 	@$(CXX) $^ -o $@

@@ -1,6 +1,6 @@
 # The tests. Those of a pair (tests/pairs) are compiled once and linked with each pair in turn.
 
-SANITIZE := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+SANITIZE := -Og -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 GTEST := -lgtest_main -lgtest -pthread
 TEST_SECONDS ?= 300
 

@@ -1,0 +1,182 @@
+// The parts of common/ that the tests of a pair do not pin down.
+#include <gtest/gtest.h>
+
+#include <random>
+#include <set>
+#include <thread>
+
+#include "allocators/glibc.hpp"
+#include "common/domain.hpp"
+#include "ds/dgt_tree.hpp"
+#include "ds/hm_list.hpp"
+#include "reclaimers/hp.hpp"
+#include "reclaimers/nbr_plus.hpp"
+
+namespace smr {
+namespace {
+
+TEST(RetiredNode, KeepsAddressAndSize) {
+  const auto* highest = reinterpret_cast<const void*>((std::uintptr_t{1} << 48) - 8);
+  const retired_node node(highest, retired_node::max_bytes);
+  EXPECT_EQ(node.address(), highest);
+  EXPECT_EQ(node.bytes(), retired_node::max_bytes);
+}
+
+TEST(Bag, LosesNothingWhateverIsMovedBetweenBags) {
+  std::mt19937_64 random(1);
+  bag bags[2];
+  std::multiset<std::uintptr_t> inside;
+  for (std::uintptr_t step = 1; step < 200000; ++step) {
+    const std::size_t which = random() % 2;
+    bag& nodes = bags[which];
+    const std::uint64_t roll = random() % 1000;
+    if (roll < 600) {
+      nodes.push(retired_node::from_word(*inside.insert(step * 8)));
+    } else if (roll < 990 && !nodes.empty()) {
+      ASSERT_EQ(inside.erase(nodes.pop().word()), 1U);
+    } else if (roll < 999) {
+      nodes.take_block(bags[1 - which]);
+    } else {
+      nodes.take_all(bags[1 - which]);
+      ASSERT_TRUE(bags[1 - which].empty());
+    }
+    ASSERT_EQ(bags[0].size() + bags[1].size(), inside.size());
+  }
+  for (bag& nodes : bags) nodes.drain([&](retired_node node) { ASSERT_EQ(inside.erase(node.word()), 1U); });
+  EXPECT_TRUE(inside.empty());
+}
+
+template <class Half>
+void expect_pair_swaps_as_one() {
+  atomic_pair<Half> pair;
+  pair.second.store(2);
+  typename atomic_pair<Half>::value expected{0, 0};
+  EXPECT_FALSE(pair.compare_exchange(expected, {7, 8}));
+  EXPECT_EQ(expected.second, 2U);
+  EXPECT_TRUE(pair.compare_exchange(expected, {7, 8}));
+  EXPECT_EQ(pair.first.load(), 7U);
+  EXPECT_EQ(pair.second.load(), 8U);
+}
+
+TEST(AtomicPair, ComparesBothHalves) {
+  expect_pair_swaps_as_one<std::uint32_t>();
+  expect_pair_swaps_as_one<std::uint64_t>();
+}
+
+using hp_domain = domain<hp, glibc, hm_list, dgt_tree>;
+
+settings with(std::string_view name, std::uint64_t value, free_policy policy = free_policy::batch) {
+  settings config;
+  config.free = policy;
+  config.set(name, value);
+  return config;
+}
+
+TEST(Domain, RefusesUnknownTunablesAndValuesOutOfRange) {
+  EXPECT_THROW(hp_domain(with("scan_evry", 1)), std::invalid_argument);
+  EXPECT_THROW(hp_domain(with("scan_every", 0)), std::invalid_argument);
+  EXPECT_EQ(hp_domain(with("scan_every", 5)).settings().get("scan_every"), 5U);
+  EXPECT_EQ(hp_domain().settings().get("scan_every"), 120U);
+}
+
+TEST(Domain, ReusesSeatsAndRefusesOneThreadTooMany) {
+  settings config;
+  config.max_threads = 2;
+  hp_domain memory(config);
+  const hp_domain::thread first(memory);
+  for (int visit = 0; visit < 3; ++visit) {
+    const hp_domain::thread second(memory);
+    EXPECT_EQ(second.id(), 1U);
+    EXPECT_THROW(hp_domain::thread{memory}, std::length_error);
+  }
+  EXPECT_EQ(memory.seats(), 2U);
+}
+
+void churn(auto& map, auto& self, int times) {
+  for (int i = 0; i < times; ++i) {
+    map.insert(self, 1, 1);
+    map.erase(self, 1);
+  }
+}
+
+TEST(Domain, ServesStructuresOfDifferentTypes) {
+  hp_domain memory(with("scan_every", 1, free_policy::pool));
+  {
+    hm_list<hp_domain> list(memory, 1);
+    dgt_tree<hp_domain> tree(memory, 1);
+    hp_domain::thread self(memory);
+    for (int round = 0; round < 100; ++round) {
+      churn(list, self, 3);
+      churn(tree, self, 3);
+    }
+  }
+  memory.drain();
+  EXPECT_EQ(memory.totals().retired, 900);
+  EXPECT_EQ(memory.totals().allocations, memory.totals().deallocations);
+}
+
+TEST(FreePolicy, PoolCarriesNodesFromAThreadThatErasesToOneThatInserts) {
+  hp_domain memory(with("pool_blocks", 1, free_policy::pool));
+  dgt_tree<hp_domain> tree(memory, 1);
+  hp_domain::thread producer(memory);
+  hp_domain::thread consumer(memory);
+  for (int i = 0; i < 50000; ++i) {
+    tree.insert(producer, 1, 1);
+    tree.erase(consumer, 1);
+  }
+  EXPECT_LT(memory.totals().allocations, 2000);
+  EXPECT_EQ(memory.totals().deallocations, 0);
+}
+
+TEST(FreePolicy, AmortizedFreesAtItsRate) {
+  hp_domain memory(with("free_rate", 3, free_policy::amortized));
+  hm_list<hp_domain> list(memory, 1);
+  hp_domain::thread self(memory);
+  churn(list, self, 120);  // The last retire scans.
+  EXPECT_EQ(memory.garbage(), 120);
+  for (int operation = 1; operation <= 10; ++operation) {
+    list.find(self, 1);
+    EXPECT_EQ(memory.garbage(), 120 - 3 * operation);
+  }
+}
+
+TEST(FreePolicy, AmortizedBacklogStaysBoundedWhenAThreadRetiresTwoNodesInEachOperation) {
+  hp_domain memory(with("free_backlog", 500, free_policy::amortized));
+  dgt_tree<hp_domain> tree(memory, 1);
+  hp_domain::thread producer(memory);
+  hp_domain::thread consumer(memory);
+  for (int i = 0; i < 50000; ++i) {
+    tree.insert(producer, 1, 1);
+    tree.erase(consumer, 1);
+  }
+  EXPECT_LT(memory.garbage(), 1200);
+}
+
+// One signal serves both domains of a thread, and only the one with a read phase open restarts.
+TEST(Signals, ReachEveryDomainOfAThread) {
+  using nbr_domain = domain<nbr_plus, glibc, hm_list>;
+  settings config = with("bag_size", 1);
+  config.set("membarrier", 0);
+  nbr_domain reading(config);
+  nbr_domain writing(config);
+  hm_list<nbr_domain> read_list(reading, 1);
+  hm_list<nbr_domain> written_list(writing, 1);
+  std::atomic<int> entries{0};
+  std::jthread reader([&] {
+    nbr_domain::thread in_reading(reading);
+    const nbr_domain::thread in_writing(writing);
+    read_list.stall(in_reading, [&] {
+      for (++entries; entries < 2;) usleep(100);
+    });
+  });
+  while (entries == 0) std::this_thread::yield();
+  nbr_domain::thread self(writing);
+  churn(written_list, self, 1);
+  reader.join();
+  EXPECT_EQ(reading.totals().events.at(2).name, "neutralizations");
+  EXPECT_EQ(reading.totals().events.at(2).count, 1);
+  EXPECT_EQ(writing.totals().events.at(2).count, 0);
+}
+
+}  // namespace
+}  // namespace smr

@@ -1,0 +1,155 @@
+"""Writes the pages of schemes and of structures from the headers: their traits, and their opening comments."""
+
+import argparse
+import csv
+import itertools
+import json
+import re
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+FIELD = re.compile(r"(Garbage|Progress|Needs|Link|Differs from the paper):\s+(.*)")
+NOTICE = "<!-- Written by `make docs` from the headers. Edit those instead. -->"
+
+Traits = dict[str, Any]
+
+
+def ask_make(target: str) -> str:
+    command = ["make", "-s", "-C", str(ROOT), target, "DS=", "RECLAIMER="]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def opening_comment(header: Path) -> dict[str, str]:
+    """The fields of a header's first comment, with its first paragraph as "Source"."""
+    comment = itertools.takewhile(lambda line: line.startswith("//"), header.read_text().splitlines())
+    fields: dict[str, str] = {}
+    current: str | None = "Source"
+    for line in (line[2:].strip() for line in comment):
+        if match := FIELD.match(line):
+            current, line = match.groups()
+        elif not line:
+            current = None
+        if current:
+            fields[current] = f"{fields.get(current, '')} {line}".strip()
+    return fields
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(cells: Sequence[object]) -> str:
+        return "| " + " | ".join(str(cell).replace("|", "\\|").replace("<", "&lt;") for cell in cells) + " |"
+
+    return "\n".join([line(heading), "|" + "---|" * len(heading), *map(line, rows)])
+
+
+def code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def defaults(traits: Traits) -> str:
+    return code(f"{each['name']}={each['default']}" for each in traits["tunables"])
+
+
+def tunable_table(owners: dict[str, list[Traits]]) -> str:
+    users: dict[tuple[str, int, str, str], list[str]] = {}
+    for owner, tunables in owners.items():
+        for each in tunables:
+            span = f"{each['least']} to {each['most']}" if each["most"] < 2**32 else f"from {each['least']}"
+            users.setdefault((each["name"], each["default"], span, each["meaning"]), []).append(owner)
+    rows = ((code([name]), *rest, ", ".join(names)) for (name, *rest), names in sorted(users.items()))
+    return table(["Tunable", "Default", "Range", "Meaning", "Of"], rows)
+
+
+def scheme_row(name: str, traits: Traits) -> list[object]:
+    fields = opening_comment(ROOT / "reclaimers" / f"{name}.hpp")
+    return [
+        f"[`{name}`](../reclaimers/{name}.hpp)",
+        fields.get("Source", ""),
+        f"**{'Bounded' if traits['bounds_garbage'] else 'Not bounded'}**: {fields.get('Garbage', '')}",
+        traits["progress"],
+        traits["header_bytes"],
+        fields.get("Needs", ""),
+        defaults(traits),
+        code(traits["events"]),
+        fields.get("Differs from the paper", ""),
+    ]
+
+
+def schemes_page(description: Traits) -> list[str]:
+    schemes = description["reclaimers"]
+    heading = ["Scheme", "Paper", "Garbage under a stalled thread", "Progress", "Header bytes", "Needs", "Tunables",
+               "Events", "Differs from the paper"]
+    owners = {f"`{name}`": traits["tunables"] for name, traits in schemes.items()}
+    return [
+        "# Schemes",
+        "Progress is that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
+        "The header is added to every node. Events are counted in a row's `events` cell.",
+        table(heading, itertools.starmap(scheme_row, schemes.items())),
+        "## Tunables",
+        "Set them with `--set NAME=VALUE`. A row's `tunables` cell has the values that were in force.",
+        tunable_table(owners | {"every scheme": description["free_tunables"]}),
+    ]
+
+
+def structure_row(name: str, traits: Traits) -> list[object]:
+    fields = opening_comment(ROOT / "ds" / f"{name}.hpp")
+    return [f"[`{name}`](../ds/{name}.hpp)", traits["kind"],
+            *(fields.get(field, "") for field in ("Source", "Progress", "Differs from the paper"))]
+
+
+def applicability(pairs: list[dict[str, str]]) -> list[str]:
+    """A row for each structure, and a column for each family of schemes that get the same answers."""
+    answers: dict[str, dict[str, str]] = {}
+    for pair in pairs:
+        answers.setdefault(pair["reclaimer"], {})[pair["ds"]] = pair["reason"]
+    families: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    for scheme, reasons in answers.items():
+        families.setdefault(tuple(reasons.items()), []).append(scheme)
+    notes = list(dict.fromkeys(pair["reason"] for pair in pairs if pair["reason"]))
+    rows = (
+        [code([row[0][0]]), *(f"no ({notes.index(reason) + 1})" if reason else "yes" for _, reason in row)]
+        for row in zip(*families)
+    )
+    return [
+        table(["Structure", *map(code, families.values())], rows),
+        "\n".join(f"{number}. {note}" for number, note in enumerate(notes, 1)),
+    ]
+
+
+def structures_page(description: Traits, pairs: list[dict[str, str]]) -> list[str]:
+    structures = description["structures"]
+    return [
+        "# Structures",
+        "Each is written once, for all schemes. In every map a put replaces the node, so that it makes garbage.",
+        table(["Structure", "Kind", "Paper", "Progress", "Differs from the paper"],
+              itertools.starmap(structure_row, structures.items())),
+        "## Which pairs are sound",
+        "`make -s list` prints the same as CSV. A pair marked no fails to build, and the runner skips it.",
+        *applicability(pairs),
+        "## Tunables",
+        tunable_table({f"`{name}`": traits["tunables"] for name, traits in structures.items()}),
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true", help="write nothing; fail if a page is out of date")
+    check = parser.parse_args().check
+    description = json.loads(ask_make("describe"))
+    pairs = list(csv.DictReader(ask_make("list").splitlines()))
+    pages = {"schemes.md": schemes_page(description), "structures.md": structures_page(description, pairs)}
+    for name, blocks in pages.items():
+        page, text = ROOT / "docs" / name, "\n\n".join([NOTICE, *filter(None, blocks)]) + "\n"
+        if not check:
+            page.write_text(text)
+        elif not page.exists() or page.read_text() != text:
+            print(f"docs/{name} is out of date: run `make docs`", file=sys.stderr)
+            return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
