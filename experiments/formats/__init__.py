@@ -1,0 +1,1 @@
+"""What the runner writes and the plots read."""

@@ -1,0 +1,59 @@
+"""The columns of a result row that the runner and the plots understand. Others are carried along."""
+
+import re
+from collections.abc import Mapping
+
+Row = dict[str, str]
+
+FORMAT_VERSION = 1
+
+OK = "ok"
+MEMORY_LIMIT = "memory_limit"
+
+# What a figure can show, with the quantity and unit for its axis.
+METRICS = {
+    "throughput_ops_s": ("Throughput", "ops/s"),
+    "peak_rss_kb": ("Peak RSS", "KiB"),
+    "garbage_peak": ("Peak garbage", "nodes"),
+    "garbage_avg": ("Average garbage", "nodes"),
+    "elapsed_s": ("Time", "s"),
+    "ops": ("Operations", "ops"),
+    "effective_updates": ("Effective updates", "ops"),
+    "retired": ("Retired", "nodes"),
+    "freed": ("Freed", "nodes"),
+    "final_size": ("Final size", "keys"),
+    "node_bytes": ("Node size", "bytes"),
+}
+
+# Cells of name=value pairs. A figure can show one of a measured cell's values, as "events.NAME".
+PACKED_METRICS = ("events", "papi")
+PACKED_SETTINGS = ("tunables", "options")
+
+NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct", "key_range", "duration_s",
+                    "ops_limit", "prefill_size", "machine_cpus")
+NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial"))
+
+# Names, in which letter case means nothing.
+NAMES = ("ds", "reclaimer", "allocator", "free_policy", "dist", "pin", "numa_policy", "thp", "htm", "status",
+         "ds_kind", "trial_id", "binary_id")
+
+# Rows that differ in these were not measured alike, whatever their settings.
+PLATFORM = ("cpu_model", "machine_cpus", "kernel", "compiler", "flags")
+ALLOCATOR_STATE = ("allocator_version", "allocator_options", "thp")
+
+# The letter keeps a spreadsheet from reading an id as a number.
+TRIAL_ID = re.compile(r"t[0-9a-f]{16}")
+
+
+def pack(values: Mapping[str, str]) -> str:
+    return ";".join(f"{name}={value}" for name, value in values.items())
+
+
+def unpack(cell: str) -> dict[str, str]:
+    pairs = (pair.partition("=") for pair in cell.split(";") if pair.strip())
+    return {name.strip().lower(): value.strip() for name, _, value in pairs}
+
+
+def is_failure(row: Row) -> bool:
+    """Reaching the memory limit is a finding about the scheme; any other status but ok is a fault."""
+    return row["status"] not in (OK, MEMORY_LIMIT)

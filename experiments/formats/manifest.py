@@ -1,0 +1,87 @@
+"""run.json: what the runner knows beyond the rows. The plots use it when it lies beside the CSV."""
+
+import dataclasses
+import json
+import re
+import typing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .columns import FORMAT_VERSION
+from .text import InputError, read_text, replace_file
+
+FILE_NAME = "run.json"
+
+# A figure's name becomes part of a file name.
+FIGURE_NAME = re.compile(r"[a-z0-9][a-z0-9_]{0,59}")
+
+
+@dataclass
+class Figure:
+    """How to draw some trials. What is left empty is chosen from the rows."""
+    name: str = ""
+    title: str = ""
+    caption: str = ""
+    x: str = ""
+    y: list[str] = field(default_factory=list)
+    series: str = ""
+    x_scale: str = ""
+    y_scale: str = ""
+    command: str = ""
+    trial_ids: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Skipped:
+    ds: str = ""
+    reclaimer: str = ""
+    reason: str = ""
+
+
+@dataclass
+class Manifest:
+    format_version: int = FORMAT_VERSION
+    title: str = ""
+    description: str = ""
+    scale: str = ""
+    machine: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    experiment: str = ""  # The text of the experiment file.
+    figures: list[Figure] = field(default_factory=list)
+
+
+def write(folder: Path, manifest: Manifest) -> None:
+    replace_file(folder / FILE_NAME, json.dumps(dataclasses.asdict(manifest), indent=1).encode() + b"\n")
+
+
+def read(folder: Path) -> Manifest:
+    """The folder's manifest, or an empty one."""
+    path = folder / FILE_NAME
+    if not path.exists():
+        return Manifest()
+    try:
+        manifest: Manifest = _build(Manifest, json.loads(read_text(path)))
+        if bad := [figure.name for figure in manifest.figures if not FIGURE_NAME.fullmatch(figure.name)]:
+            raise ValueError(f"{bad[0]!r} is no name for a figure")
+    except ValueError as error:
+        raise InputError(f"{path}: {error}; remove the file to go on from the rows alone") from error
+    if manifest.format_version > FORMAT_VERSION:
+        raise InputError(f"{path}: its format_version needs a later release of smrbench")
+    return manifest
+
+
+def _build(kind: Any, value: Any) -> Any:
+    """A JSON value as the given type. Unknown fields, which later releases may add, are passed over."""
+    container = dict if dataclasses.is_dataclass(kind) else typing.get_origin(kind) or kind
+    if not isinstance(value, container):
+        raise ValueError(f"expected {container.__name__}, found {json.dumps(value)[:40]}")
+    if dataclasses.is_dataclass(kind):
+        return kind(**{each.name: _build(each.type, value[each.name])
+                       for each in dataclasses.fields(kind) if each.name in value})
+    if container is list:
+        return [_build(typing.get_args(kind)[0], item) for item in value]
+    if container is dict:
+        return {key: _build(str, item) for key, item in value.items()}
+    return value

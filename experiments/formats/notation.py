@@ -1,0 +1,26 @@
+"""Numbers as a spreadsheet writes them, with a decimal point or comma and with grouped digits."""
+
+import re
+from decimal import Decimal
+
+_PATTERNS = {
+    mark: re.compile(
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{grouping}\s'\u2019]\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?"
+        r"([eE][-+]?\d{1,2})?", re.ASCII)
+    for mark, grouping in ((".", ","), (",", "."))
+}
+
+
+def plain(number: Decimal) -> str:
+    """The one spelling of a number, so that equal numbers are equal text: 2000, 0.25."""
+    text = f"{number:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def readings(text: str) -> dict[str, str]:
+    """The number's plain spelling under each decimal mark that makes sense of it: '1,234' has two."""
+    if text.isascii() and text.isdigit():
+        return dict.fromkeys(_PATTERNS, text.lstrip("0") or "0")
+    text = " ".join(text.split())  # Some locales group digits with a no-break space.
+    return {mark: plain(Decimal(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, ".")))
+            for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)}

@@ -1,0 +1,184 @@
+"""Reads an experiment file: its figures, and for each the axes of its sweep at one scale."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..formats import columns
+from ..formats.manifest import FIGURE_NAME, Figure
+from ..formats.text import InputError, snake_case, unknown
+from . import document, options, values
+from .document import Entry
+from .options import Settings, Vocabulary
+
+SCALES = ("smoke", "quick", "paper")
+DEFAULT_SCALE = "quick"
+MAX_TRIALS = 100_000
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One value of an axis."""
+    own: Settings
+    tied: Settings  # What comes with it, as the free policy comes with debra_af. It beats any plain key.
+
+
+@dataclass(frozen=True)
+class Axis:
+    entry: Entry
+    choices: list[Choice]
+
+
+@dataclass
+class Sweep:
+    """A figure and the trials behind it."""
+    entry: Entry
+    figure: Figure
+    axes: dict[str, Axis] = field(default_factory=dict)
+    trials: int = 3
+    timeout: float | None = None
+
+
+@dataclass
+class Experiment:
+    title: str
+    description: str
+    text: str
+    sweeps: list[Sweep]
+
+
+def _prose(entry: Entry) -> str:
+    if not isinstance(entry.value, str):
+        raise InputError("expected text in quotes")
+    return " ".join(entry.value.split())
+
+
+def _setting(entry: Entry) -> str:
+    return options.plotted_name(snake_case(values.word(entry.value)))
+
+
+def _metrics(entry: Entry) -> list[str]:
+    metrics = [snake_case(values.word(item.value)) for item in entry.items()]
+    for metric in metrics:
+        cell, _, name = metric.partition(".")
+        if metric not in columns.METRICS and not (name and cell in columns.PACKED_METRICS):
+            raise unknown("column", metric, [*columns.METRICS, "events.NAME", "papi.NAME"])
+    return list(dict.fromkeys(metrics))
+
+
+def _axis_scale(entry: Entry) -> str:
+    return values.choice("linear", "log")(entry.value)
+
+
+_FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
+    "title": _prose, "caption": _prose, "x": _setting, "series": _setting, "y": _metrics,
+    "x_scale": _axis_scale, "y_scale": _axis_scale,
+}
+_FILE_KEYS = ("format_version", "title", "description", "figure")
+
+
+def load(path: Path, scale: str, vocabulary: Vocabulary) -> Experiment:
+    root = document.load(path)
+    shared = root.table()
+    own = {key: shared.pop(key) for key in _FILE_KEYS if key in shared}
+    prose = {"title": path.stem, "description": ""}
+    for key, entry in own.items():
+        with entry.blamed():
+            if key in prose:
+                prose[key] = _prose(entry)
+            elif key == "format_version" and int(values.count(1)(entry.value)) > columns.FORMAT_VERSION:
+                raise InputError("this file needs a later release of smrbench")
+    figures = own["figure"].table() if "figure" in own else {}
+    # Every scale is read, so that a mistake in the paper's shows during the smoke run.
+    sweeps = {each: [_sweep(name, entry, _layers(shared, each) + _layers(entry.table(), each), vocabulary)
+                     for name, entry in figures.items()]
+              or [_sweep("sweep", root, _layers(shared, each), vocabulary)] for each in SCALES}
+    return Experiment(prose["title"], prose["description"], root.text, sweeps[scale])
+
+
+def _layers(table: dict[str, Entry], scale: str) -> list[dict[str, Entry]]:
+    """A table's own keys, then those that it overrides at this scale."""
+    scales = table["scale"].table() if "scale" in table else {}
+    for name, entry in scales.items():
+        with entry.blamed():
+            if name not in SCALES:
+                raise unknown("scale", name, SCALES)
+    own = {key: entry for key, entry in table.items() if key != "scale"}
+    return [own, scales[scale].table()] if scale in scales else [own]
+
+
+def _sweep(name: str, entry: Entry, layers: list[dict[str, Entry]], vocabulary: Vocabulary) -> Sweep:
+    sweep = Sweep(entry, Figure(name))
+    with entry.blamed():
+        if not FIGURE_NAME.fullmatch(name):
+            raise InputError("a figure's name is up to 60 letters, digits and underscores")
+    for layer in layers:
+        axes: dict[str, Axis] = {}
+        for key, each in _with_tunables(layer).items():
+            with each.blamed():
+                _apply(sweep, axes, key, each, vocabulary)
+        for key in axes:
+            for overridden in (key, *options.RIVALS.get(key, ())):
+                sweep.axes.pop(overridden, None)
+        sweep.axes |= axes
+    return sweep
+
+
+def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabulary: Vocabulary) -> None:
+    """Reads one key into the sweep, or into the axes of the key's own table."""
+    name = options.SYNONYMS.get(key, key)
+    if key in _FIGURE_KEYS:
+        setattr(sweep.figure, key, _FIGURE_KEYS[key](entry))
+    elif key == "trials":
+        sweep.trials = int(values.count(1, MAX_TRIALS)(entry.value))
+    elif key == "timeout":
+        sweep.timeout = float(values.seconds(values.duration(entry.value)))
+    elif name in options.KEYS or name.startswith(options.TUNABLE):
+        for other in axes:
+            if name in (other, *options.RIVALS.get(other, ())) or other in options.RIVALS.get(name, ()):
+                raise InputError(f"this contradicts {axes[other].entry.path[-1]!r}; keep one of the two")
+        choices = [choice for item in entry.items() for choice in _choices(key, item, vocabulary)]
+        axes[name] = Axis(entry, choices)
+    elif key in _FILE_KEYS:
+        raise InputError("this key belongs at the top of the file, before any [table]")
+    else:
+        raise unknown("key", entry.path[-1],
+                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "trials", "timeout", "scale"])
+
+
+def _with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:
+    """The table, with a key "set.NAME" for each entry of a table `set`."""
+    if "set" not in table or not isinstance(table["set"].value, dict):
+        return table
+    return ({key: entry for key, entry in table.items() if key != "set"}
+            | {options.TUNABLE + name: entry for name, entry in table["set"].table().items()})
+
+
+def _choices(key: str, item: Entry, vocabulary: Vocabulary) -> list[Choice]:
+    if isinstance(item.value, str) and values.word(item.value) == "all" and vocabulary.everything(key):
+        return [Choice({key: name}, {}) for name in vocabulary.everything(key)]
+    if not isinstance(item.value, dict):
+        settings = vocabulary.parse(key, item.value)
+        if key in options.TRIPLE:
+            return [Choice({key: settings.pop(key)}, settings)]
+        return [Choice(settings, {})]
+    table = _with_tunables(item.table())
+    if key not in table:
+        raise InputError(f"a table in this list needs the key {key!r} itself")
+    own, tied = table.pop(key), {}
+    for other, entry in table.items():
+        with entry.blamed():
+            tied.update(vocabulary.parse(other, entry.value))
+    return [Choice(choice.own, tie(choice.tied, tied))
+            for each in own.items() for choice in _choices(key, each, vocabulary)]
+
+
+def tie(first: Settings, second: Settings) -> Settings:
+    """Two sets of tied settings as one. Neither may override the other."""
+    for key in first.keys() & second.keys():
+        if first[key] != second[key]:
+            raise InputError(f"{key} is tied to both {first[key]!r} and {second[key]!r}")
+    both = first | second
+    if "duration" in both and "ops" in both:
+        raise InputError("a trial takes either duration or ops, not both")
+    return both

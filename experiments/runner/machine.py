@@ -1,0 +1,80 @@
+"""What the runner records about the machine, and asks of it."""
+
+import os
+import platform
+import time
+from pathlib import Path
+
+from ..formats.text import one_line
+
+_CPU = Path("/sys/devices/system/cpu")
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace").strip()
+    except OSError:
+        return ""
+
+
+def _field(file: str, name: str, separator: str = ":") -> str:
+    lines = (line.partition(separator) for line in _read(Path(file)).splitlines())
+    return next((one_line(value) for key, _, value in lines if key.strip() == name), "")
+
+
+def cpus() -> int:
+    """How many CPUs this process may use."""
+    return len(os.sched_getaffinity(0))
+
+
+def memory_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def build_jobs() -> int:
+    """One for each CPU, as long as each compiler has a gigabyte."""
+    return max(1, min(cpus(), memory_bytes() >> 30))
+
+
+def cells() -> dict[str, str]:
+    """What every row says of the machine."""
+    model = _field("/proc/cpuinfo", "model name") or _field("/proc/cpuinfo", "cpu") or platform.machine()
+    return {"host": platform.node(), "cpu_model": model, "machine_cpus": str(cpus()),
+            "kernel": f"{platform.system()} {platform.release()}"}
+
+
+def details() -> dict[str, str]:
+    """What the report adds to those cells."""
+    allowed = sorted(os.sched_getaffinity(0))
+
+    def distinct(file: str) -> set[str]:
+        return {_read(_CPU / f"cpu{cpu}" / file) for cpu in allowed} - {""}
+
+    found = {
+        "Sockets": str(len(distinct("topology/physical_package_id")) or ""),
+        "Cores": str(len(distinct("topology/thread_siblings_list")) or ""),
+        "NUMA nodes": str(len(list(Path("/sys/devices/system/node").glob("node[0-9]*"))) or ""),
+        "Memory": f"{memory_bytes() / 2**30:.1f} GiB",
+        "Frequency governor": ", ".join(sorted(distinct("cpufreq/scaling_governor"))),
+        "System": _field("/etc/os-release", "PRETTY_NAME", "=").strip('"'),
+    }
+    return {name: value for name, value in found.items() if value}
+
+
+def out_of_memory_kills() -> int:
+    return int(_field("/proc/vmstat", "oom_kill", " ") or 0)
+
+
+def busy_cpus() -> float:
+    """How many of our CPUs other programs keep busy, over a quarter of a second."""
+    names = {f"cpu{cpu}" for cpu in os.sched_getaffinity(0)}
+
+    def busy_seconds() -> float:
+        lines = (line.split() for line in _read(Path("/proc/stat")).splitlines())
+        # The first three numbers are user, nice and system time.
+        ticks = sum(int(word) for words in lines if words[0] in names for word in words[1:4])
+        return ticks / os.sysconf("SC_CLK_TCK")
+
+    before, start = busy_seconds(), time.monotonic()
+    time.sleep(0.25)
+    return (busy_seconds() - before) / (time.monotonic() - start)

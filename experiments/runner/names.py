@@ -1,0 +1,56 @@
+"""The names of structures, schemes and allocators, in our spelling, Setbench's and the papers'."""
+
+import re
+from collections.abc import Collection
+
+from ..formats.text import unknown
+
+# Spellings that differ by more than case and punctuation. 'NBR+', 'nbrplus' and 'hmlist' need no entry.
+_ALIASES = {
+    "ds": {
+        "guerraoui_ext_bst_ticket": "dgt_tree", "dgt": "dgt_tree",
+        "brown_ext_abtree_lf": "abtree",
+        "brown_ext_chromatic_lf": "chromatic_tree",
+        "bronson_pext_bst_occ": "occ_tree",
+        "natarajan_ext_bst_lf": "nm_tree",
+        "hm_hashtable": "hash_map",
+    },
+    "reclaimer": {
+        "leaky": "none",
+        "2geibr": "ibr",
+        "ibr_hp": "hp", "hazardptr": "hp",
+        "ibr_rcu": "rcu",
+        "token1": "token_naive", "token2": "token_pass_first", "token3": "token", "token_ebr": "token",
+        "token4": "token_af",
+    },
+    "allocator": {"je": "jemalloc", "tc": "tcmalloc", "mi": "mimalloc"},
+}
+
+
+def _squash(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lower().replace("+", "plus"))
+
+
+def resolve(key: str, name: str, known: Collection[str]) -> dict[str, str]:
+    """The settings that a value of `ds`, `reclaimer` or `allocator` stands for."""
+    found = _find(key, name.strip(), known)
+    if not found:
+        raise unknown(key, name, known)
+    return found
+
+
+def _find(key: str, name: str, known: Collection[str]) -> dict[str, str] | None:
+    # A header's own name comes first, so that no alias can hide a header that was dropped in.
+    if name in known:
+        return {key: name}
+    squashed = _squash(name)
+    for header in known:
+        if _squash(header) == squashed:
+            return {key: header}
+    for alias, meaning in _ALIASES[key].items():
+        if _squash(alias) == squashed:
+            return _find(key, meaning, known)
+    if key == "reclaimer" and (amortized := re.fullmatch(r"(?i)(.+)[\s_-][ad]f", name)):
+        scheme = _find(key, amortized[1], known)
+        return scheme and scheme | {"free": "amortized"}
+    return None

@@ -1,0 +1,146 @@
+"""The keys of an experiment file that describe a trial, and what each is to the driver and in a row."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ..formats import columns
+from ..formats.text import InputError, snake_case, unknown
+from . import names, values
+
+# One value for each of some keys, in the parsers' spelling. A tunable's key is "set.NAME".
+Settings = dict[str, str]
+
+TRIPLE = ("ds", "reclaimer", "allocator")
+MIX = ("insert", "delete", "put")
+TUNABLE = "set."
+FREE_POLICIES = ("batch", "amortized", "pool", "never")
+MAX_THREADS = 65536  # Keeps absurd values out; the driver knows the real limit.
+
+
+@dataclass(frozen=True)
+class Option:
+    parse: values.Parser
+    column: str = ""  # The column that repeats the request. Without one, it goes into the cell `options`.
+
+
+OPTIONS = {
+    "threads": Option(values.count(1, MAX_THREADS), "threads"),
+    "insert": Option(values.percent, "insert_pct"),
+    "delete": Option(values.percent, "delete_pct"),
+    "put": Option(values.percent, "put_pct"),
+    "key_range": Option(values.count(1), "key_range"),
+    "dist": Option(values.distribution, "dist"),
+    "prefill": Option(values.count(0)),
+    "prefill_threads": Option(values.count(1, MAX_THREADS)),
+    "duration": Option(values.duration, "duration_s"),
+    "ops": Option(values.count(1), "ops_limit"),
+    "stalled": Option(values.count(0, MAX_THREADS), "stalled"),
+    "pin": Option(values.pin, "pin"),
+    "numa": Option(values.choice("interleave", "local")),
+    "free": Option(values.choice(*FREE_POLICIES), "free_policy"),
+    "htm": Option(values.choice("auto", "rtm", "power", "emulated")),
+    "papi": Option(values.papi_events),
+    "latency": Option(values.switch),
+    "max_memory": Option(values.size),
+    "seed": Option(values.count(0, 2**64 - 1), "seed"),
+}
+
+# Setbench's flags. `t`, `insdel` and `nprefill` need more than another name; see Vocabulary.parse().
+SYNONYMS = {"nwork": "threads", "i": "insert", "d": "delete", "k": "key_range", "prefillsize": "prefill",
+            "t": "duration", "insdel": "workload", "nprefill": "prefill_threads"}
+KEYS = (*TRIPLE, *OPTIONS, "workload", "set")
+
+# A key cancels these where it overrides, and may not stand beside them.
+RIVALS = {"duration": ("ops",), "ops": ("duration",), "workload": MIX}
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """Reads values whose meaning depends on the headers that are there, or on the machine."""
+    headers: Mapping[str, Sequence[str]]
+    cpus: int
+
+    def parse(self, key: str, value: object) -> Settings:
+        """The settings that one value of a key stands for."""
+        if key in TRIPLE:
+            values.word(value)
+            return names.resolve(key, str(value), self.headers[key])
+        if key == "set":
+            return _tunables(value)
+        if key.startswith(TUNABLE):
+            return {key: values.count(0, 2**64 - 1)(value)}
+        if key == "workload":
+            return values.workload(value)
+        if key == "insdel":
+            return values.workload(re.sub(r"^(\S+)\s+(\S+)$", r"\1i-\2d", values.word(value)))
+        if key == "t":
+            return {"duration": values.duration(values.word(value) + "ms")}
+        if key == "nprefill" and values.word(value) == "0":
+            return {"prefill": "0"}
+        key = SYNONYMS.get(key, key)
+        if key not in OPTIONS:
+            raise unknown("key", key, KEYS)
+        if key.endswith("threads") and values.word(value).endswith("x"):
+            value = math.ceil(values.quantity(value, {"x": self.cpus}, '"2x"'))
+        return {key: OPTIONS[key].parse(value)}
+
+    def everything(self, key: str) -> Sequence[str]:
+        """What "all" stands for. `noop` measures the driver, so it runs only when named."""
+        if key == "free":
+            return FREE_POLICIES
+        return [name for name in self.headers.get(key, ()) if (key, name) != ("ds", "noop")]
+
+
+def _tunables(value: object) -> Settings:
+    settings = {}
+    for assignment in re.split(r"[,;]", values.word(value)):
+        name, equals, number = assignment.partition("=")
+        if not equals:
+            raise InputError(f'expected "NAME=VALUE", not {value!r}')
+        settings[TUNABLE + snake_case(name)] = values.count(0, 2**64 - 1)(number)
+    return settings
+
+
+def tunables(settings: Settings) -> dict[str, str]:
+    return {key.removeprefix(TUNABLE): value for key, value in sorted(settings.items())
+            if key.startswith(TUNABLE)}
+
+
+def arguments(settings: Settings) -> list[str]:
+    """The driver's command line."""
+    words = []
+    for key in (key for key in OPTIONS if key in settings):
+        flag = "--" + key.replace("_", "-")
+        if OPTIONS[key].parse is not values.switch:
+            words += [flag, settings[key]]
+        elif settings[key] == "true":
+            words.append(flag)
+    for name, value in tunables(settings).items():
+        words += ["--set", f"{name}={value}"]
+    return words
+
+
+def cells(settings: Settings) -> columns.Row:
+    """What a row can say of a trial without the driver's help."""
+    asked = [key for key in OPTIONS if key in settings]
+    row = {key: settings[key] for key in TRIPLE}
+    row |= {OPTIONS[key].column: settings[key] for key in asked if OPTIONS[key].column}
+    if "duration" in settings:
+        row["duration_s"] = f"{values.seconds(settings['duration']):f}"
+    row["tunables"] = columns.pack(tunables(settings))
+    row["options"] = columns.pack({key: settings[key] for key in asked if not OPTIONS[key].column})
+    return row
+
+
+def plotted_name(key: str) -> str:
+    """What the plots call a key that a figure names as its `x` or `series`."""
+    key = SYNONYMS.get(key, key)
+    if key in (*TRIPLE, "workload"):
+        return key
+    if key.startswith(TUNABLE):
+        return "tunables." + key.removeprefix(TUNABLE)
+    if key not in OPTIONS or key == "seed":
+        raise unknown("setting", key, set(KEYS) - {"set", "seed"})
+    return OPTIONS[key].column or "options." + key

@@ -1,0 +1,161 @@
+"""Expands an experiment into its trials."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+
+from ..formats import columns
+from ..formats.manifest import Skipped
+from ..formats.text import InputError, unknown
+from . import options, values
+from .experiment import MAX_TRIALS, Choice, Experiment, Sweep, tie
+from .options import Settings
+from .project import Catalogue, Project
+
+# Written out for the driver, so that the row of a trial that crashed still says what it was.
+_DEFAULTS = {"allocator": "jemalloc", "threads": "1", "key_range": "2000", "duration": "1000ms",
+             "stalled": "0", "free": "batch", "dist": "uniform"}
+_DEFAULT_MIX = {"insert": "50", "delete": "50", "put": "0"}
+
+
+@dataclass(frozen=True)
+class Trial:
+    settings: Settings
+    repetition: int
+    kind: str  # The structure's.
+    timeout: float | None = None
+
+    @cached_property
+    def id(self) -> str:
+        text = f"{columns.pack(dict(sorted(self.settings.items())))}#{self.repetition}"
+        return "t" + hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def triple(self) -> str:
+        return ".".join(self.settings[key] for key in options.TRIPLE)
+
+    @property
+    def arguments(self) -> list[str]:
+        return [*options.arguments(self.settings), "--trial", str(self.repetition)]
+
+    @property
+    def command(self) -> str:
+        return " ".join([self.triple, *self.arguments])
+
+    @property
+    def prefill(self) -> int:
+        return int(self.settings.get("prefill", int(self.settings["key_range"]) // 2))
+
+    @property
+    def expected_seconds(self) -> float:
+        """A rough figure: a microsecond for each operation that is counted, and for each key prefilled."""
+        timed = float(values.seconds(self.settings.get("duration", "0ms")))
+        return 0.02 + timed + 1e-6 * (self.prefill + int(self.settings.get("ops", 0)))
+
+    @property
+    def seconds_allowed(self) -> float:
+        """Far more than a slow trial takes, since an operation on a long list can cost a millisecond."""
+        operations = self.prefill + int(self.settings.get("ops", 0))
+        return self.timeout or min(60 + 3 * self.expected_seconds + 1e-3 * operations, 30 * 86400)
+
+
+@dataclass
+class Plan:
+    catalogue: Catalogue
+    trials: dict[str, Trial] = field(default_factory=dict)  # By id. Figures share the trials they both need.
+    figures: dict[str, list[str]] = field(default_factory=dict)  # The ids, by figure.
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def in_order(self, figures: Iterable[str]) -> list[Trial]:
+        """Every first repetition, then every second. The ids shuffle each round, so drift favours nobody."""
+        chosen = {each for figure in figures for each in self.figures[figure]}
+        return sorted((self.trials[each] for each in chosen), key=lambda trial: (trial.repetition, trial.id))
+
+
+def make(experiment: Experiment, project: Project) -> Plan:
+    size = sum(sweep.trials * math.prod(len(axis.choices) for axis in sweep.axes.values())
+               for sweep in experiment.sweeps)
+    if size > MAX_TRIALS:
+        raise InputError(f"{experiment.sweeps[0].entry.source}: this is a sweep of {size:,} trials, and the "
+                         f"limit is {MAX_TRIALS:,}; shorten a list or split the file")
+    points = []
+    for sweep in experiment.sweeps:
+        with sweep.entry.blamed():
+            points.append([_combine(choices) for choices in
+                           itertools.product(*(axis.choices for axis in sweep.axes.values()))])
+    structures, schemes = ({point[key] for each in points for point in each} for key in ("ds", "reclaimer"))
+    plan = Plan(project.catalogue(structures, schemes))
+    for sweep, each in zip(experiment.sweeps, points):
+        with sweep.entry.blamed():
+            _add(plan, sweep, each)
+    return plan
+
+
+def _combine(choices: Iterable[Choice]) -> Settings:
+    own: Settings = {}
+    tied: Settings = {}
+    for choice in choices:
+        own |= choice.own
+        tied = tie(tied, choice.tied)
+    point = dict(_DEFAULTS)
+    for key, value in (own | tied).items():
+        for rival in options.RIVALS.get(key, ()):
+            point.pop(rival, None)
+        point[key] = value
+    for key in ("ds", "reclaimer"):
+        if key not in point:
+            raise InputError(f'the key {key!r} is missing; give it a name, a list of names or "all"')
+    asked_for_mix = any(key in point for key in options.MIX)
+    point = (dict.fromkeys(options.MIX, "0") if asked_for_mix else _DEFAULT_MIX) | point
+    if sum(Decimal(point[key]) for key in options.MIX) > 100:
+        mix = ", ".join(f"{key} {point[key]}" for key in options.MIX)
+        raise InputError(f"the workload comes to more than 100%: {mix}")
+    return point
+
+
+def _add(plan: Plan, sweep: Sweep, points: list[Settings]) -> None:
+    _check_tunables(plan.catalogue, sweep, points)
+    ids = []
+    for point in _runnable(plan, points):
+        for repetition in range(sweep.trials):
+            trial = Trial(point, repetition, plan.catalogue.kinds[point["ds"]], sweep.timeout)
+            plan.trials.setdefault(trial.id, trial)
+            ids.append(trial.id)
+    plan.figures[sweep.figure.name] = list(dict.fromkeys(ids))
+
+
+def _check_tunables(catalogue: Catalogue, sweep: Sweep, points: list[Settings]) -> None:
+    pairs = {(point["ds"], point["reclaimer"]) for point in points}
+    declared = {name for pair in pairs for name in catalogue.tunables(*pair)}
+    origins = {name: axis.entry for axis in sweep.axes.values() for choice in axis.choices
+               for name in options.tunables(choice.own | choice.tied)}
+    for name in (name for name in origins if name not in declared):
+        with origins[name].blamed():
+            raise unknown("tunable", name, declared)
+    for point in points:
+        for name, value in options.tunables(point).items():
+            allowed = catalogue.tunables(point["ds"], point["reclaimer"]).get(name)
+            if allowed is not None and int(value) not in allowed:
+                with origins[name].blamed():
+                    raise InputError(f"{point['ds']} with {point['reclaimer']} takes {name} from "
+                                     f"{allowed[0]} to {allowed[-1]}, not {value}")
+
+
+def _runnable(plan: Plan, points: list[Settings]) -> Iterator[Settings]:
+    """The points that can run, each with only the tunables that its pair has."""
+    for point in points:
+        pair = point["ds"], point["reclaimer"]
+        if pair in plan.catalogue.unsound:
+            skipped = Skipped(*pair, plan.catalogue.unsound[pair])
+            if skipped not in plan.skipped:
+                plan.skipped.append(skipped)
+            continue
+        if plan.catalogue.kinds[pair[0]] == "map" and int(point.get("prefill", 0)) > int(point["key_range"]):
+            raise InputError(f"prefill {point['prefill']} is above key_range {point['key_range']}")
+        foreign = options.tunables(point).keys() - plan.catalogue.tunables(*pair)
+        yield {key: value for key, value in point.items()
+               if key not in {options.TUNABLE + name for name in foreign}}

@@ -1,0 +1,92 @@
+"""Everything that the runner asks of make and git."""
+
+import csv
+import hashlib
+import json
+import os
+import shlex
+import subprocess
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..formats.text import InputError, one_line
+
+Tunables = dict[str, range]  # The values that each may take.
+
+_FOLDERS = {"ds": "ds", "reclaimer": "reclaimers", "allocator": "allocators"}
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What the headers declare."""
+    unsound: dict[tuple[str, str], str]  # The reason, by structure and scheme.
+    kinds: dict[str, str]  # By structure: map, queue, stack or none.
+    structure_tunables: dict[str, Tunables]
+    scheme_tunables: dict[str, Tunables]
+    bounded: set[str]  # The schemes that bound their garbage under a stalled thread.
+    leaky: set[str]
+
+    def tunables(self, ds: str, reclaimer: str) -> Tunables:
+        return self.structure_tunables[ds] | self.scheme_tunables[reclaimer]
+
+
+class Project:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._bin = f"{os.environ.get('BUILD') or 'build'}/bin"
+
+    def headers(self) -> dict[str, list[str]]:
+        return {key: sorted(path.stem for path in (self.root / folder).glob("[!.]*.hpp"))
+                for key, folder in _FOLDERS.items()}
+
+    def catalogue(self, structures: Collection[str], schemes: Collection[str]) -> Catalogue:
+        selection = [f"DS={' '.join(sorted(structures))}", f"RECLAIMER={' '.join(sorted(schemes))}"]
+        pairs = csv.DictReader(self._make("list", *selection).splitlines())
+        described = json.loads(self._make("describe", *selection))
+
+        def tunables(group: str, shared: list[object]) -> dict[str, Tunables]:
+            return {name: {each["name"]: range(each["least"], each["most"] + 1)
+                           for each in traits["tunables"] + shared}
+                    for name, traits in described[group].items()}
+
+        return Catalogue(
+            unsound={(pair["ds"], pair["reclaimer"]): pair["reason"] for pair in pairs
+                     if pair["supported"] != "yes"},
+            kinds={name: traits["kind"] for name, traits in described["structures"].items()},
+            structure_tunables=tunables("structures", []),
+            scheme_tunables=tunables("reclaimers", described["free_tunables"]),
+            bounded={name for name, traits in described["reclaimers"].items() if traits["bounds_garbage"]},
+            leaky={name for name, traits in described["reclaimers"].items() if traits["leaks"]})
+
+    def build(self, triples: Iterable[str], jobs: int) -> None:
+        self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in sorted(triples)))
+
+    def binary(self, triple: str) -> Path:
+        return self.root / self._bin / triple
+
+    def binary_id(self, triple: str) -> str:
+        """Changes with the code, the compiler and the flags, but not with a header that it does not use."""
+        return "b" + hashlib.sha256(self.binary(triple).read_bytes()).hexdigest()[:16]
+
+    def toolchain(self) -> dict[str, str]:
+        lines = (line.partition("=") for line in self._make("toolchain").splitlines())
+        return {key: one_line(value) for key, _, value in lines if key in ("compiler", "flags")}
+
+    def commit(self) -> str:
+        """Empty outside a git checkout."""
+        if not (self.root / ".git").exists():
+            return ""
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
+        try:
+            return subprocess.run(command, cwd=self.root, capture_output=True, text=True).stdout.strip()
+        except FileNotFoundError:
+            return ""
+
+    def _make(self, *arguments: str) -> str:
+        command = ["make", "-s", "--no-print-directory", *arguments]
+        done = subprocess.run(command, cwd=self.root, stdout=subprocess.PIPE, text=True, errors="replace")
+        if done.returncode != 0:
+            shown = shlex.join(command[:7]) + (" ..." if command[7:] else "")
+            raise InputError(f"`{shown}` failed in {self.root}; its messages are above")
+        return done.stdout

@@ -1,0 +1,82 @@
+"""Runs one trial in a process of its own, and makes a row of whatever happens."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..formats import columns, results
+from ..formats.columns import Row
+from ..formats.text import InputError, one_line
+from . import machine, options
+from .plan import Trial
+
+_USAGE_ERROR = 2
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl
+
+
+@dataclass(frozen=True)
+class _Exit:
+    code: int | None  # None if it ran out of time; negative for a signal.
+    output: str
+    messages: list[str]
+
+
+def run(trial: Trial, binary: Path) -> tuple[Row, list[str]]:
+    """The trial's row, and the lines that the driver wrote to standard error."""
+    kills = machine.out_of_memory_kills()
+    ended = _execute([str(binary), *trial.arguments], trial.seconds_allowed)
+    asked = {"format_version": str(columns.FORMAT_VERSION), **options.cells(trial.settings),
+             "trial": str(trial.repetition), "ds_kind": trial.kind, "command": trial.command}
+    printed = _printed_row(ended.output)
+    if printed and (ended.code == 0 or printed["status"] != columns.OK):
+        return printed | {column: cell for column, cell in asked.items() if column not in printed}, \
+            ended.messages
+    status, detail = _diagnosis(ended, trial, out_of_memory=machine.out_of_memory_kills() > kills)
+    last_words = " | ".join(ended.messages[-3:])[:500]
+    return asked | {"status": status, "detail": detail + (last_words and f": {last_words}")}, []
+
+
+def _printed_row(output: str) -> Row | None:
+    with contextlib.suppress(InputError):
+        rows = results.parse(output, "the driver's output").rows
+        if len(rows) == 1:
+            return {column: one_line(cell) for column, cell in rows[0].items()}
+    return None
+
+
+def _diagnosis(ended: _Exit, trial: Trial, out_of_memory: bool) -> tuple[str, str]:
+    if ended.code is None:
+        return "hang", f"still running after {trial.seconds_allowed:.3g} s"
+    if ended.code == -signal.SIGKILL and out_of_memory:
+        return columns.MEMORY_LIMIT, "killed by the kernel for want of memory"
+    if ended.code < 0:
+        return "crash", f"ended by signal {-ended.code} ({signal.strsignal(-ended.code)})"
+    if ended.code == _USAGE_ERROR:
+        return "refused", "the driver refused these settings"
+    return "crash", f"exit status {ended.code}" if ended.code else "the driver printed no readable row"
+
+
+def _die_with_runner() -> None:
+    """Else a trial that hangs would outlive a killed runner, and spin beside the next one."""
+    _prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+
+
+def _execute(command: list[str], timeout: float) -> _Exit:
+    # In its own process group, so that Ctrl-C reaches the runner alone and is not saved as a crash.
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                          text=True, errors="replace", process_group=0,
+                          preexec_fn=_die_with_runner) as process:
+        try:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=timeout)
+        finally:
+            code = process.poll()  # A trial may have ended in time while the runner was suspended.
+            if code is None:
+                os.killpg(process.pid, signal.SIGKILL)
+        output, messages = process.communicate()
+    return _Exit(code, output, [one_line(line) for line in messages.splitlines() if line.strip()])

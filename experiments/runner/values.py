@@ -1,0 +1,127 @@
+"""Parsers for the values of an experiment file. Each gives one spelling for all that mean the same."""
+
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+
+from ..formats.notation import plain, readings
+from ..formats.text import InputError, snake_case, unknown
+
+Parser = Callable[[object], str]
+
+_COUNT_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+_MILLISECONDS = {"ms": 1, "s": 1000, "sec": 1000, "min": 60_000, "h": 3_600_000}
+_BYTES = {"": 1, "b": 1} | {letter + suffix: 1024**power for power, letter in enumerate("kmgt", 1)
+                            for suffix in ("", "b", "ib")}
+
+
+def word(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"expected a word or a number, not {_describe(value)}")
+    return str(value).strip().lower()
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "a table"
+    return str(value).lower()
+
+
+def quantity(value: object, units: Mapping[str, int], example: str) -> Decimal:
+    """A number and its unit, multiplied out."""
+    digits, unit = re.findall(r"(?s)^(.*?)([a-z%]*)$", word(value))[0]
+    found = readings(digits.strip())
+    if unit not in units or not found or digits.startswith("-"):
+        raise InputError(f"expected a value such as {example}, not {value!r}")
+    if "," in digits and len(set(found.values())) > 1:
+        raise InputError(f"{value!r} could mean {' or '.join(found.values())}; write it without the comma")
+    return abs(Decimal(found.get(".") or found[","])) * units[unit]
+
+
+def count(least: int, most: int = 2**63 - 1) -> Parser:
+    def parse(value: object) -> str:
+        number = quantity(value, _COUNT_UNITS, '200, "20K" or "2M"')
+        if number != int(number) or not least <= number <= most:
+            raise InputError(f"expected a whole number from {least} to {most:,}, not {value!r}")
+        return plain(number)
+    return parse
+
+
+def percent(value: object) -> str:
+    number = quantity(value, {"": 1, "%": 1}, "50")
+    if number > 100:
+        raise InputError(f"expected a percentage from 0 to 100, not {value!r}")
+    return plain(number)
+
+
+def duration(value: object) -> str:
+    milliseconds = quantity(value, _MILLISECONDS, '"200ms" or "5s"')
+    if not 0 < milliseconds <= 7 * 24 * 3_600_000:
+        raise InputError(f"expected a time above zero and up to a week, not {value!r}")
+    return plain(milliseconds) + "ms"
+
+
+def seconds(parsed_duration: str) -> Decimal:
+    return Decimal(parsed_duration.removesuffix("ms")) / 1000
+
+
+def size(value: object) -> str:
+    number = int(quantity(value, _BYTES, '"512M" or "4G"'))
+    if not 2**20 <= number < 2**63:
+        raise InputError(f'expected a size of "1M" or more, not {value!r}')
+    return str(number)
+
+
+def choice(*names: str) -> Parser:
+    def parse(value: object) -> str:
+        if snake_case(word(value)) not in names:
+            raise unknown("value", str(value), names)
+        return snake_case(word(value))
+    return parse
+
+
+def switch(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else choice("true", "false")(value)
+
+
+def distribution(value: object) -> str:
+    name, _, theta = (part.strip() for part in word(value).partition(":"))
+    if choice("uniform", "zipf")(name) == "zipf" and theta:
+        return "zipf:" + plain(quantity(theta, {"": 1}, "0.99"))
+    if name != "uniform" or theta:
+        raise InputError(f'expected "uniform" or "zipf:THETA", not {value!r}')
+    return name
+
+
+def pin(value: object) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        # Else pin = [0, 1] would quietly put all threads on CPU 0, and then all on CPU 1.
+        raise InputError('write a list of CPUs as one string, such as "0-3,8"')
+    text = word(value)
+    if not text[:1].isdigit():
+        return choice("compact", "scatter", "none")(text)
+    ranges = []
+    for part in re.split(r"[.,]", text):
+        match = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:-\s*([0-9]{1,6})\s*)?", part)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise InputError(f'expected a list of CPUs such as "0-3,8", not {value!r}')
+        ranges.append("-".join(str(int(end)) for end in match.groups() if end))
+    return ",".join(ranges)
+
+
+def papi_events(value: object) -> str:
+    word(value)
+    events = [event.strip() for event in str(value).split(",")]
+    if not all(re.fullmatch(r"\w[\w:.=-]*", event, re.ASCII) for event in events):
+        raise InputError(f'expected events such as "PAPI_TOT_CYC,PAPI_L2_TCM", not {value!r}')
+    return ",".join(event.upper() if event.upper().startswith("PAPI_") else event for event in events)
+
+
+def workload(value: object) -> dict[str, str]:
+    """'50i-50d' and '10p' as percentages of inserts, deletes and puts."""
+    names = {"i": "insert", "d": "delete", "p": "put"}
+    parts = [part.strip() for part in word(value).split("-")]
+    letters = [part[-1:] for part in parts]
+    if not set(letters) <= set(names) or len(set(letters)) < len(letters):
+        raise InputError(f'expected a mix such as "50i-50d" or "5i-5d-10p", not {value!r}')
+    return dict.fromkeys(names.values(), "0") | {names[part[-1]]: percent(part[:-1]) for part in parts}

@@ -1,0 +1,78 @@
+"""The words for settings, values and metrics."""
+
+import re
+
+from experiments.formats import columns
+
+_AXES = {
+    "threads": "Threads", "stalled": "Stalled threads", "key_range": "Key range (keys)",
+    "duration_s": "Duration (s)", "ops_limit": "Operations", "ds": "Structure", "reclaimer": "Scheme",
+    "insert_pct": "Inserts (%)", "delete_pct": "Deletes (%)", "put_pct": "Puts (%)",
+    "dist": "Key distribution", "free_policy": "Free policy", "allocator": "Allocator", "pin": "Pinning",
+    "workload": "Workload", "options.prefill": "Prefill (keys)", "options.max_memory": "Memory limit (bytes)",
+}
+_PHRASES = {
+    "ds": "{}", "reclaimer": "{}", "allocator": "{}", "workload": "{}", "cpu_model": "{}", "compiler": "{}",
+    "kernel": "{}", "key_range": "{} keys", "dist": "{} keys", "threads": "{} threads",
+    "stalled": "{} stalled",
+    "duration_s": "{} s", "ops_limit": "{} operations", "free_policy": "{} free", "numa_policy": "NUMA {}",
+    "thp": "huge pages {}", "machine_cpus": "{} CPUs", "htm": "{} HTM", "binary_id": "build {}",
+    "prefill_size": "prefill {}", "insert_pct": "{}% inserts", "delete_pct": "{}% deletes",
+    "put_pct": "{}% puts", "pin": "pin {}", "allocator_version": "version {}", "allocator_options": "{}",
+}
+_LARGE = ("key_range", "ops_limit", "prefill_size", "options.prefill")
+_UPDATES = {"queue": ("enqueue", "dequeue"), "stack": ("push", "pop")}
+
+
+def is_number(value: str) -> bool:
+    return bool(re.fullmatch(r"[0-9]+(\.[0-9]+)?", value))
+
+
+def natural(*values: str) -> list[list[str | float]]:
+    """A sort key under which 5i-5d comes before 50i-50d."""
+    return [[float(part) if index % 2 else part
+             for index, part in enumerate(re.split(r"([0-9]+(?:\.[0-9]+)?)", value))] for value in values]
+
+
+def short(number: float) -> str:
+    """2K and 1.5M, but only where that loses no digit."""
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "K")):
+        if abs(number) >= size and number % (size / 10) == 0:
+            return f"{number / size:g}{letter}"
+    return f"{number:,.10g}"
+
+
+def axis(setting: str) -> str:
+    return _AXES.get(setting) or setting.rpartition(".")[2]
+
+
+def value(setting: str, text: str) -> str:
+    return short(float(text)) if setting in _LARGE and is_number(text) else text or "default"
+
+
+def phrase(setting: str, text: str, kind: str = "map") -> str:
+    """One setting in words, such as '2K keys'. `kind` is the structure's."""
+    if not text:
+        return "" if setting in ("duration_s", "ops_limit") else f"default {setting.rpartition('.')[2]}"
+    if kind in _UPDATES:
+        if setting == "workload" and (mix := re.fullmatch(r"(.+)i-(.+)d", text)):
+            return ", ".join(f"{share}% {verb}" for share, verb in zip(mix.groups(), _UPDATES[kind]))
+        if setting == "key_range":
+            return f"range {value(setting, text)}"
+    if (setting, text) == ("threads", "1"):
+        return "1 thread"
+    shown = value(setting, text)
+    return _PHRASES[setting].format(shown) if setting in _PHRASES else f"{setting.rpartition('.')[2]}={shown}"
+
+
+def metric(name: str, largest: float) -> tuple[str, float]:
+    """A metric's label with a unit that suits its values, and what to divide them by."""
+    cell, _, event = name.partition(".")
+    quantity, unit = columns.METRICS.get(name, (name, ""))
+    if event:
+        quantity, unit = (event.upper(), "per operation") if cell == "papi" else (event, "events")
+    if unit == "KiB":
+        return f"{quantity} (MiB)", 1024
+    if unit == "ops/s" and largest >= 1e6:
+        return f"{quantity} (million ops/s)", 1e6
+    return f"{quantity} ({unit})" if unit else quantity, 1

@@ -1,0 +1,100 @@
+"""A result row as the plots see it: the settings that say what was run, and what was measured."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from experiments.formats import columns
+from experiments.formats.columns import Row
+from experiments.formats.notation import readings
+
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key", bound=Hashable)
+
+MIX = ("insert_pct", "delete_pct", "put_pct")
+
+# In the order in which they are told. The seed and the trial's number only tell repetitions apart.
+SETTINGS = ("ds", "workload", *MIX, "key_range", "dist", "threads", "stalled", "duration_s", "ops_limit",
+            "reclaimer", "free_policy", "allocator", "pin", "numa_policy", "htm", "prefill_size",
+            *columns.ALLOCATOR_STATE, *columns.PLATFORM, "binary_id")
+
+# Only a driver that reaches the end of its trial reports these.
+_REPORTED = ("numa_policy", "htm", "prefill_size", "pin", *columns.ALLOCATOR_STATE)
+
+
+@dataclass
+class Observation:
+    row: Row
+    settings: dict[str, str]  # Without empty values. Packed cells are spread out, as "tunables.NAME".
+
+    @property
+    def ok(self) -> bool:
+        return self.row["status"] == columns.OK
+
+    @property
+    def counted(self) -> bool:
+        return "ops_limit" in self.settings
+
+    @property
+    def stalled(self) -> bool:
+        return self.get("stalled") not in ("", "0")
+
+    def get(self, setting: str) -> str:
+        return self.settings.get(setting, "")
+
+    def key(self, settings: Iterable[str]) -> tuple[str, ...]:
+        return tuple(map(self.get, settings))
+
+    def measured(self, metric: str) -> float | None:
+        """Nothing for a trial that failed or was cut short, whatever its row holds."""
+        cell, _, name = metric.partition(".")
+        text = self.row.get(cell, "")
+        number = readings(columns.unpack(text).get(name, "") if name else text).get(".")
+        return float(number) if number and self.ok else None
+
+    def cpus(self) -> int | None:
+        """How many CPUs the workers had between them, at most."""
+        if re.fullmatch(r"[0-9]{1,6}([-,.][0-9]{1,6})*", self.get("pin")):
+            ends = (part.split("-") for part in re.split("[,.]", self.get("pin")))
+            return len({cpu for end in ends for cpu in range(int(end[0]), int(end[-1]) + 1)})
+        return int(float(self.get("machine_cpus"))) if self.get("machine_cpus") else None
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def observe(rows: Iterable[Row]) -> list[Observation]:
+    observations = [Observation(row, _settings(row)) for row in rows]
+    triple = ("ds", "reclaimer", "allocator")
+    complete = list({frozenset(each.settings.items()): each for each in observations if each.ok}.values())
+    by_triple = grouped(complete, lambda each: each.key(triple))
+    for each in observations:
+        if not each.ok and complete:
+            _complete(each, by_triple.get(each.key(triple), complete))
+    return observations
+
+
+def _complete(failed: Observation, others: list[Observation]) -> None:
+    """Takes what a failed trial could not report from the nearest good one, so that it shows beside it."""
+    failed.settings.pop("prefill_size", None)  # It may have stopped halfway.
+    nearest = max(others, key=lambda other: len(other.settings.items() & failed.settings.items()))
+    same_pair = nearest.key(("ds", "reclaimer")) == failed.key(("ds", "reclaimer"))
+    for name, value in nearest.settings.items():
+        if same_pair if name.startswith("tunables.") or name == "htm" else name in _REPORTED:
+            failed.settings.setdefault(name, value)
+
+
+def _settings(row: Row) -> dict[str, str]:
+    found = {name: row.get(name, "") for name in SETTINGS}
+    if any(found[name] for name in MIX):
+        insert, delete, put = (found[name] or "0" for name in MIX)
+        found["workload"] = f"{insert}i-{delete}d" + (f"-{put}p" if put != "0" else "")
+    for cell in columns.PACKED_SETTINGS:
+        found |= {f"{cell}.{name}": value for name, value in columns.unpack(row.get(cell, "")).items()}
+    return {name: value for name, value in found.items() if value}

@@ -1,0 +1,179 @@
+"""Draws one panel: lines over a numeric x, and bars over any other."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
+
+from experiments.formats import columns
+from experiments.formats.manifest import Figure
+
+from . import labels, style
+from .layout import Layout, Panel, Point, Series, Summary
+
+_RING: dict[str, Any] = {"linestyle": "", "markersize": 11, "fillstyle": "none", "color": "#cc0000"}
+FAILED = {**_RING, "marker": "o", "label": "a trial failed (not averaged)"}
+OUT_OF_MEMORY = {**_RING, "marker": "s", "label": "a trial hit the memory limit (not averaged)"}
+OVERSUBSCRIBED = {"facecolor": "#ececec", "label": "more threads than CPUs"}
+
+_WIDE_RANGE = 30  # From this ratio of largest to smallest, an axis is logarithmic.
+_LINEAR_METRICS = ("throughput_ops_s", "ops", "effective_updates")
+_MARK_POINTS = 14  # The height of one row of marks for failed trials.
+_PLOT_POINTS = 135  # About the height of a panel's plot.
+
+
+def _marks(point: Point) -> list[dict[str, Any]]:
+    rows = [trial.row for trial in point.trials]
+    return ([FAILED] * any(map(columns.is_failure, rows))
+            + [OUT_OF_MEMORY] * any(row["status"] == columns.MEMORY_LIMIT for row in rows))
+
+
+def _is_wide(numbers: list[float]) -> bool:
+    return bool(numbers) and min(numbers) > 0 and max(numbers) / min(numbers) >= _WIDE_RANGE
+
+
+def _short_ticks(axis: Any) -> None:
+    axis.set_major_formatter(lambda number, _: labels.short(float(f"{number:.6g}")))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+@dataclass
+class Painter:
+    """Draws one metric, in the same unit and on the same kind of axes in every panel."""
+    figure: Figure
+    layout: Layout
+    metric: str
+
+    def __post_init__(self) -> None:
+        found = [summary for panel in self.layout.panels for summary in self._summaries(panel)]
+        self.y_label, self._unit = labels.metric(self.metric, max((each.most for each in found), default=0))
+        wide = any(_is_wide([each.mean for each in self._summaries(panel) if each.mean])
+                   for panel in self.layout.panels)
+        automatic = wide and self.metric not in _LINEAR_METRICS and self.layout.numeric
+        self._log = self.figure.y_scale == "log" if self.figure.y_scale else automatic
+        self.explained: dict[str, dict[str, Any]] = {}  # The symbols drawn so far, for the legend.
+
+    def _summaries(self, panel: Panel) -> list[Summary]:
+        return [summary for points in panel.points.values() for point in points
+                if (summary := point.summary(self.metric))]
+
+    def draw(self, axes: Axes, panel: Panel) -> None:
+        places = self._lines(axes, panel) if self.layout.numeric else self._bars(axes, panel)
+        axes.set_xlabel(labels.axis(self.layout.x))
+        axes.set_ylabel(self.y_label)
+        rows = self._failures(axes, places)
+        band = min(0.6, rows * _MARK_POINTS / _PLOT_POINTS)
+        self._y_axis(axes, panel, free_share=band)
+        if rows:
+            self._set_off(axes, band)
+
+    @staticmethod
+    def _set_off(axes: Axes, band: float) -> None:
+        """Ends the y axis below the marks of failed trials, so that nobody reads a value off them."""
+        limits = axes.get_ylim()
+        end = (axes.transAxes + axes.transData.inverted()).transform((0, 1 - band))[1]
+        axes.axhline(end, color=_RING["color"], linewidth=0.5, linestyle=":")
+        axes.spines["left"].set_bounds(limits[0], end)
+        for minor in (False, True):
+            axes.set_yticks([y for y in axes.get_yticks(minor=minor) if limits[0] <= y <= end], minor=minor)
+        axes.set_ylim(limits)
+
+    def _error_bars(self, axes: Axes, series: Series, places: list[tuple[float, Point]],
+                    line: object) -> None:
+        # A point without a value breaks the line, which would otherwise pass for a measurement there.
+        found = [point.summary(self.metric) or Summary(math.nan, math.nan, math.nan) for _, point in places]
+        xs = [x for x, _ in places]
+        means, leasts, mosts = ([number / self._unit for number in numbers] for numbers in zip(*found))
+        look = style.marker(series.name)
+        axes.plot([xs, xs], [leasts, mosts], "_-", color=look["color"], lw=0.8, ms=5, markeredgewidth=0.8)
+        axes.plot(xs, means, linestyle=line, clip_on=False, zorder=3, **look)
+
+    def _lines(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
+        ticks = [float(x) for x in self.layout.xs if x]
+        places = []
+        for series, points in panel.points.items():
+            for point in points:
+                # A scheme without the tunable on the x axis is a level line to compare with.
+                span = [float(point.x)] if point.x else [ticks[0], ticks[-1]]
+                places.append((span[0], series, point))
+                if not point.x:
+                    self._error_bars(axes, series, [(x, point) for x in span], style.dashes(series.variant))
+            if line := [(float(point.x), point) for point in points if point.x]:
+                self._error_bars(axes, series, line, style.dashes(series.variant))
+        self._x_axis(axes, ticks)
+        if self.layout.x == "threads" and panel.cpus and ticks[-1] > panel.cpus:
+            left, right = axes.get_xlim()
+            axes.axvspan(max(left, panel.cpus), right, zorder=0, **OVERSUBSCRIBED)
+            self.explained[OVERSUBSCRIBED["label"]] = OVERSUBSCRIBED
+        return places
+
+    def _x_axis(self, axes: Axes, ticks: list[float]) -> None:
+        automatic = self.layout.x != "threads" and _is_wide(ticks)
+        log = ticks[0] > 0 and (self.figure.x_scale == "log" if self.figure.x_scale else automatic)
+        axes.set_xscale("log" if log else "linear")
+        places = [math.log(tick) if log else tick for tick in ticks]
+        margin = 0.06 * (places[-1] - places[0]) or 1
+        axes.set_xlim(*(math.exp(end) if log else end for end in (places[0] - margin, places[-1] + margin)))
+        # Ticks stand at the measured values, leaving out those whose labels would collide.
+        gap = 0.032 * (places[-1] - places[0]) * (1 + max(len(labels.short(tick)) for tick in ticks))
+        shown = [0]
+        for index, place in enumerate(places[1:], 1):
+            if place - places[shown[-1]] >= gap:
+                shown.append(index)
+        axes.set_xticks([ticks[index] for index in shown])
+        axes.xaxis.set_minor_locator(ticker.FixedLocator(ticks))
+        _short_ticks(axes.xaxis)
+
+    def _bars(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
+        groups = [[(series, point) for series, points in panel.points.items() for point in points
+                   if point.x == x] for x in self.layout.xs]
+        width = 0.8 / max(map(len, groups))
+        places = [(index + width * (rank - (len(group) - 1) / 2), series, point)
+                  for index, group in enumerate(groups) for rank, (series, point) in enumerate(group)]
+        for x, series, point in places:
+            if summary := point.summary(self.metric):
+                axes.bar(x, summary.mean / self._unit, 0.9 * width, **style.bar(series.name, series.variant))
+                self._error_bars(axes, series, [(x, point)], "")
+        names = [labels.value(self.layout.x, x) for x in self.layout.xs]
+        slanted = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        axes.set_xticks(range(len(names)), names, **slanted if len(names) * max(map(len, names)) > 36 else {})
+        axes.set_xlim(-0.6, len(names) - 0.4)
+        return places
+
+    def _failures(self, axes: Axes, places: list[tuple[float, Series, Point]]) -> int:
+        """Hangs the marker of each failed trial's series from the top. Returns the depth of the deepest."""
+        depths: dict[float, int] = {}
+        for x, series, point in places:
+            for mark in _marks(point):
+                depths[x] = depths.get(x, 0) + 1
+                where = offset_copy(axes.get_xaxis_transform(), axes.figure, units="points",
+                                    y=-_MARK_POINTS * (depths[x] - 0.5))
+                for look in (style.marker(series.name), mark):
+                    axes.plot([x], [1], transform=where, scalex=False, scaley=False, clip_on=False, **look)
+                self.explained[mark["label"]] = mark
+        return max(depths.values(), default=0)
+
+    def _y_axis(self, axes: Axes, panel: Panel, free_share: float) -> None:
+        """Starts at zero unless it is logarithmic, and keeps a share at the top free of data."""
+        numbers = [number / self._unit for summary in self._summaries(panel) for number in summary]
+        positive = [number for number in numbers if number > 0]
+        stretch = 1.06 / (1 - free_share)
+        if not (self._log and positive):
+            axes.set_ylim(0, max(positive, default=1) * stretch)
+        elif len(positive) < len(numbers):  # A logarithmic axis has no zero, so its foot is linear.
+            foot = 10.0 ** math.floor(math.log10(min(positive)))
+            axes.set_yscale("symlog", linthresh=foot, linscale=0.5)
+            axes.set_ylim(0, foot * (4 * max(positive) / foot) ** stretch / 4)
+        else:
+            axes.set_yscale("log")
+            bottom = 10.0 ** math.floor(math.log10(min(positive) / 1.1))
+            axes.set_ylim(bottom, bottom * max(max(positive) / bottom, 10) ** stretch)
+        if self._log and positive:
+            axes.set_ylabel(self.y_label.removesuffix(")") + ", log scale)")
+        _short_ticks(axes.yaxis)
+        if not numbers:
+            axes.set_yticks([])
+            axes.text(0.5, 0.25, "nothing measured", transform=axes.transAxes, ha="center", color="#666666")

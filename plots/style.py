@@ -1,0 +1,71 @@
+"""A series' look, which follows from its name alone, and so is the same in every figure."""
+
+import colorsys
+import hashlib
+from typing import Any
+
+from matplotlib.colors import to_hex
+
+# A family shares a shape and its members differ in fill, so that no two look alike in greyscale.
+_FILLS = ("full", "none", "left", "bottom")
+_FAMILIES = {
+    "X": {"none": "#555555", "urcu": "#8c8c8c", "ck_epoch": "#000000"},
+    "o": {"debra": "#0072b2", "debra_plus": "#56b4e9", "debra_asym": "#332288", "ebr": "#6699cc"},
+    "d": {"rcu": "#8c564b", "qsbr": "#c49c6b", "epoch_pop": "#5c3317"},
+    "p": {"token": "#808000", "token_naive": "#b8b032", "token_pass_first": "#4d5a0e"},
+    "s": {"hp": "#d55e00", "hp_asym": "#e69f00", "hp_pop": "#993404"},
+    "^": {"nbr_plus": "#009e73", "nbr": "#66bb55"},
+    "v": {"he": "#c1272d", "he_pop": "#ee7777", "wfe": "#771122"},
+    "P": {"ibr": "#ddaa00"},
+    "<": {"hyaline1": "#17a2b8", "hyaline1s": "#0b5d69"},
+    "D": {"crystalline_l": "#aa4499", "crystalline_lw": "#cc79a7", "crystalline_w": "#6a1b9a"},
+    ">": {"htm_epoch": "#1b7837", "htm_hp": "#e7298a", "htm_refcount": "#7570b3",
+          "htm_stacktrack": "#a6761d"},
+    "*": {"jemalloc": "#004488", "tcmalloc": "#bb5566", "mimalloc": "#228833", "glibc": "#997700"},
+}
+_KNOWN = {name: (marker, fill, colour) for marker, family in _FAMILIES.items()
+          for fill, (name, colour) in zip(_FILLS, family.items())}
+
+# Any other name takes one of these, which no family has: hexagons and stars.
+_OTHER_MARKERS = ("h", "H", (3, 1, 0), (3, 1, 180), (4, 1, 0), (4, 1, 45), (6, 1, 0), (8, 1, 0))
+_SMALL_FOR_THEIR_SIZE = ("*", *_OTHER_MARKERS[2:])
+
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "||||", "oo")
+
+RC = {
+    "font.size": 8.5, "axes.titlesize": 8.5, "legend.fontsize": 8.5,
+    "pdf.fonttype": 42,  # TrueType, embedded. Publishers refuse the default, Type 3.
+    "text.parse_math": False,  # A label with dollar signs is still text.
+    "axes.spines.top": False, "axes.spines.right": False, "axes.axisbelow": True,
+    "axes.grid": True, "axes.grid.axis": "y", "grid.color": "#dddddd", "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2, "hatch.linewidth": 0.6,
+}
+
+
+def _look(name: str) -> tuple[object, str, str]:
+    if name in _KNOWN:
+        return _KNOWN[name]
+    shape, fill, hue, light = hashlib.sha256(name.encode()).digest()[:4]
+    colour = to_hex(colorsys.hls_to_rgb(hue / 256, 0.28 + 0.17 * light / 256, 0.85))
+    return _OTHER_MARKERS[shape % len(_OTHER_MARKERS)], _FILLS[fill % 2], colour
+
+
+def marker(name: str) -> dict[str, Any]:
+    """Properties for a matplotlib line."""
+    shape, fill, colour = _look(name)
+    hollow = fill == "none"
+    return {"color": colour, "marker": shape, "markersize": 8 if shape in _SMALL_FOR_THEIR_SIZE else 5,
+            "fillstyle": "full" if hollow else fill, "markerfacecolor": "white" if hollow else colour,
+            "markerfacecoloralt": "white", "markeredgewidth": 0.9}
+
+
+def dashes(variant: int) -> object:
+    """Solid, dashed, dotted, and then a dash with ever more dots."""
+    if variant < 3:
+        return ("-", (0, (4, 2)), (0, (1, 1.2)))[variant]
+    return 0, (5, 1.2, *(1, 1.2) * (variant - 2))
+
+
+def bar(name: str, variant: int) -> dict[str, Any]:
+    colour = _look(name)[2]
+    return {"facecolor": colour + "59", "edgecolor": colour, "hatch": _HATCHES[variant % len(_HATCHES)]}
