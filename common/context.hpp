@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <type_traits>
 
 #include "common/bag.hpp"
 #include "common/counters.hpp"
@@ -15,10 +16,23 @@
 #include "common/registry.hpp"
 #include "common/settings.hpp"
 
+namespace smr {
+class transaction_port;  // Defined by common/transactions.hpp, which only its users include.
+}
+
 namespace smr::detail {
 
 template <class Context>
 class seat;
+
+// Stands in for the transaction_port in a domain that has no transactions.
+struct no_transactions {
+  struct shared {
+    explicit shared(settings& /*config*/) {}
+  };
+  no_transactions(std::size_t /*id*/, const settings& /*config*/, shared& /*state*/) {}
+  static void add_to(std::span<totals::event> /*sums*/) {}
+};
 
 // The scheme objects of all seats, the caller's own and vacant ones included, indexed by thread id.
 template <class Seat>
@@ -41,7 +55,8 @@ class peer_range {
   std::span<const std::unique_ptr<Seat>> seats_;
 };
 
-template <template <class> class Scheme, class Allocator, unsigned Slots, unsigned Reservations>
+template <template <class> class Scheme, class Allocator, unsigned Slots, unsigned Reservations,
+          bool Transactions = false>
 class context {
  public:
   // The most that any structure of the domain uses; at least 1.
@@ -76,6 +91,7 @@ class context {
  private:
   friend class seat<context>;
   using scheme_type = Scheme<context>;
+  static constexpr bool structures_run_transactions = Transactions;
   static constexpr std::size_t max_events = 16;
 
   static constexpr std::size_t index_of(std::string_view event) {
@@ -103,14 +119,19 @@ class alignas(cache_line) seat {
 
  public:
   using scheme_type = typename Context::scheme_type;
+  using port_type =
+      std::conditional_t<Context::structures_run_transactions || scheme_type::traits.needs_transactions,
+                         transaction_port, no_transactions>;
 
   seat(std::size_t id, const settings& config, registry<seat>& threads, shared_pool& pool,
-       typename scheme_type::shared& shared)
+       typename scheme_type::shared& shared, typename port_type::shared& machine)
       : context_(id, config, threads, pool),
         adopt_every_(config.get("adopt_every")),
         until_adoption_(adopt_every_),
-        scheme(context_, shared) {}
+        port(id, config, machine),
+        scheme(make_scheme(shared)) {}
 
+  [[no_unique_address]] port_type port;
   scheme_type scheme;
 
   [[nodiscard]] std::size_t id() const { return context_.id(); }
@@ -143,9 +164,18 @@ class alignas(cache_line) seat {
   void add_to(totals& sum) const {
     context_.heap_.add_to(sum);
     for (std::size_t i = 0; i < sum.events.size(); ++i) sum.events[i].count += context_.events_[i].read();
+    port.add_to(sum.transactions);
   }
 
  private:
+  scheme_type make_scheme(typename scheme_type::shared& shared) {
+    if constexpr (scheme_type::traits.needs_transactions) {
+      return scheme_type(context_, shared, port);
+    } else {
+      return scheme_type(context_, shared);
+    }
+  }
+
   // Retiring a node again is safe under every scheme: it only makes the node look more recently unlinked.
   [[gnu::noinline]] void adopt_orphans() {
     until_adoption_ = adopt_every_;

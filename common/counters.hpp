@@ -19,8 +19,9 @@ struct totals {
   std::int64_t allocations = 0;    // calls to the allocator, so not reuse through the pool
   std::int64_t deallocations = 0;  // likewise
   std::int64_t retired = 0;
-  std::int64_t garbage = 0;   // retired, and not yet freed or pooled
-  std::vector<event> events;  // those that the scheme declares
+  std::int64_t garbage = 0;         // retired, and not yet freed or pooled
+  std::vector<event> events;        // those that the scheme declares
+  std::vector<event> transactions;  // commits, aborts and so on; empty if the domain has no transactions
 };
 
 namespace detail {

@@ -24,10 +24,12 @@ template <template <class> class Scheme, class Allocator, template <class> class
 class domain {
   static_assert(detail::check_allocator<Allocator>());
   using context = detail::context<Scheme, Allocator, std::max({1U, detail::traits_of<Structures>().slots...}),
-                                  std::max({1U, detail::traits_of<Structures>().reservations...})>;
+                                  std::max({1U, detail::traits_of<Structures>().reservations...}),
+                                  (detail::runs_transactions(detail::traits_of<Structures>()) || ...)>;
   using scheme_type = Scheme<context>;
   static_assert(detail::check_scheme<scheme_type, context>());
   using seat = detail::seat<context>;
+  using port = typename seat::port_type;
 
  public:
   static constexpr scheme_traits scheme = scheme_type::traits;
@@ -64,8 +66,11 @@ class domain {
     std::vector<tunable> all;
     for (const std::span<const tunable> some :
          {detail::tunables_of<scheme_type>(), detail::tunables_of<Structures<detail::probe_domain>>()...,
-          std::span<const tunable>(detail::free_tunables)}) {
-      for (const tunable& each : some) all.push_back(each);
+          detail::tunables_of<port>(), std::span<const tunable>(detail::free_tunables)}) {
+      for (const tunable& each : some) {
+        const auto same_name = [&](const tunable& listed) { return listed.name == each.name; };
+        if (std::none_of(all.begin(), all.end(), same_name)) all.push_back(each);
+      }
     }
     return all;
   }
@@ -74,6 +79,7 @@ class domain {
   explicit domain(const smr::settings& config = {})
       : settings_(config.resolved(tunables())),
         shared_(settings_),
+        machine_(settings_),
         threads_(settings_.max_threads),
         house_heap_(settings_, free_policy::batch, pool_) {
     static_assert((detail::check_structure<Structures<domain>, domain>() && ...));
@@ -97,6 +103,7 @@ class domain {
   [[nodiscard]] smr::totals totals() const {
     smr::totals sum;
     for (const char* name : detail::events_of<scheme_type>()) sum.events.push_back({name, 0});
+    for (const char* name : detail::events_of<port>()) sum.transactions.push_back({name, 0});
     for (const auto& each : threads_.seats()) each->add_to(sum);
     house_heap_.add_to(sum);
     return sum;
@@ -112,13 +119,15 @@ class domain {
   friend thread;
 
   seat& take_seat() {
-    return threads_.take(
-        [this](std::size_t id) { return std::make_unique<seat>(id, settings_, threads_, pool_, shared_); });
+    return threads_.take([this](std::size_t id) {
+      return std::make_unique<seat>(id, settings_, threads_, pool_, shared_, machine_);
+    });
   }
 
   smr::settings settings_;
   detail::shared_pool pool_;
   alignas(cache_line) typename scheme_type::shared shared_;
+  [[no_unique_address]] typename port::shared machine_;
   alignas(cache_line) detail::registry<seat> threads_;
   alignas(cache_line) spin_lock house_lock_;
   detail::heap<Allocator> house_heap_;

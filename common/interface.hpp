@@ -9,6 +9,7 @@
 #include <type_traits>
 
 #include "common/bag.hpp"
+#include "common/context.hpp"
 #include "common/link.hpp"
 #include "common/settings.hpp"
 #include "common/structure.hpp"
@@ -36,8 +37,16 @@ consteval bool check_scheme() {
       "smrbench: a reclaimer needs `struct shared`, the state of the domain, constructible from "
       "`settings&`.");
   static_assert(
-      requires(Context& context, typename Scheme::shared& shared) { Scheme(context, shared); },
+      requires(Context& context, typename Scheme::shared& shared) { Scheme(context, shared); } ||
+          Scheme::traits.needs_transactions,
       "smrbench: a reclaimer needs a constructor that takes `(Context&, shared&)`.");
+  static_assert(
+      !Scheme::traits.needs_transactions ||
+          requires(Context& context, typename Scheme::shared& shared, transaction_port& port) {
+            Scheme(context, shared, port);
+          },
+      "smrbench: a reclaimer that needs transactions needs a constructor that takes "
+      "`(Context&, shared&, transaction_port&)`.");
   static_assert(
       requires(Scheme& scheme) { scheme.begin_op(); }, "smrbench: a reclaimer needs `void begin_op()`.");
   static_assert(

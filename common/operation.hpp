@@ -135,6 +135,10 @@ class operation {
     seat_.heap().discard(handle_of(node));
   }
 
+ protected:
+  // For split_operation, which adds transactions.
+  seat<Context>& own_seat() { return seat_; }
+
  private:
   template <class Owner>
   static link_owner describe(const Owner* owner) {

@@ -24,6 +24,14 @@ enum class free_policy {
   never,      // leaked, after all the work of reclaiming it
 };
 
+// What runs the transactions of a domain that has any.
+enum class htm_backend {
+  automatic,  // the hardware if it works, and otherwise the emulation
+  rtm,        // Intel RTM
+  power,      // POWER8 HTM
+  emulated,   // software, whose timings say nothing about hardware
+};
+
 // A parameter that a header declares in `static constexpr std::array tunables`.
 struct tunable {
   std::string_view name;
@@ -53,6 +61,8 @@ class settings {
 
   std::size_t max_threads = 1024;
   free_policy free = free_policy::batch;
+  // A domain that has transactions replaces `automatic` with its choice.
+  htm_backend htm = htm_backend::automatic;
 
   // A scheme that cannot honour a value calls this too, so that results record what really happened.
   void set(std::string_view name, std::uint64_t value) {

@@ -24,6 +24,8 @@ struct scheme_traits {
   bool leaks = false;
   // The synchronization is in a library that the checker cannot see into.
   bool opaque = false;
+  // Nodes are safe only inside hardware transactions, which the scheme takes part in.
+  bool needs_transactions = false;
 };
 
 // Something that a structure either provides, or lacks for a reason that completes a sentence.
@@ -44,6 +46,7 @@ struct structure_traits {
   offer validation = lacking("its traversals do not check that a node is still linked");
   offer restart = lacking("it is not written as read phases and reservations");
   offer recovery = lacking("it has no descriptors from which to finish an interrupted update");
+  offer transactions = lacking("it follows links outside any transaction, where nothing stops a late reader");
 };
 
 namespace detail {
@@ -71,6 +74,7 @@ constexpr sentence why_unsound(const scheme_traits& scheme, const structure_trai
       {scheme.needs_recovery, "can interrupt an update", structure.recovery},
       {scheme.neutralizes, "restarts readers by signal", structure.restart},
       {scheme.validates, "protects only nodes that are still linked", structure.validation},
+      {scheme.needs_transactions, "protects only what is read inside transactions", structure.transactions},
   };
   for (const auto& term : terms) {
     if (term.needed && !term.reply.offered) {
@@ -78,6 +82,10 @@ constexpr sentence why_unsound(const scheme_traits& scheme, const structure_trai
     }
   }
   return {};
+}
+
+constexpr bool runs_transactions(const structure_traits& structure) {
+  return structure.transactions.offered && structure.kind != structure_kind::none;
 }
 
 // Fails to compile, with the reason in the message, unless the reason is empty.

@@ -14,7 +14,8 @@ class noop {
                                            .slots = 1,
                                            .validation = offered,
                                            .restart = offered,
-                                           .recovery = offered};
+                                           .recovery = offered,
+                                           .transactions = offered};
   static constexpr std::size_t node_bytes = 0;
   static constexpr std::size_t bytes_per_key = 0;
 

@@ -42,7 +42,8 @@ std::vector<pairing> testable_pairs() {
 
 // Schemes of one family take the same paths through a structure.
 int family_of(const scheme_traits& traits) {
-  return (traits.validates ? 1 : 0) + (traits.neutralizes ? 2 : 0) + (traits.needs_recovery ? 4 : 0);
+  return (traits.validates ? 1 : 0) + (traits.neutralizes ? 2 : 0) + (traits.needs_recovery ? 4 : 0) +
+         (traits.needs_transactions ? 8 : 0);
 }
 
 // Greedily picks pairs until every scheme has one, and every structure has one in each family.
@@ -112,6 +113,7 @@ json describe(const scheme_entry& scheme) {
           {"validates", scheme.traits.validates},
           {"neutralizes", scheme.traits.neutralizes},
           {"needs_recovery", scheme.traits.needs_recovery},
+          {"needs_transactions", scheme.traits.needs_transactions},
           {"leaks", scheme.traits.leaks},
           {"opaque", scheme.traits.opaque},
           {"header_bytes", scheme.header_bytes},
@@ -122,6 +124,7 @@ json describe(const scheme_entry& scheme) {
 json describe(const structure_entry& structure) {
   constexpr std::array kind_names{"map", "queue", "stack", "none"};
   return {{"kind", kind_names.at(static_cast<std::size_t>(structure.traits.kind))},
+          {"transactions", runs_transactions(structure.traits)},
           {"slots", structure.traits.slots},
           {"reservations", structure.traits.reservations},
           {"tunables", describe(structure.tunables)}};
