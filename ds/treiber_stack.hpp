@@ -1,0 +1,93 @@
+// Treiber's stack ("Systems Programming: Coping with Parallelism", IBM report RJ 5118, 1986).
+//
+// A list that changes only by a CAS on its top. A pop protects the top node, both to read it and so that its
+// address cannot come back with another successor. A push follows no pointer and protects nothing.
+//
+// Progress:  lock-free.
+// Differs from the paper:  the top carries no version count, because reclamation already rules out ABA.
+#pragma once
+
+#include <utility>
+
+#include "common/structure.hpp"
+#include "ds/core/cycle_detector.hpp"
+
+namespace smr {
+
+template <class Domain>
+class treiber_stack {
+  using thread = typename Domain::thread;
+  using operation = typename Domain::operation;
+
+  struct node : Domain::header {
+    explicit node(value_type its_value) : value(its_value) {}
+    const value_type value;
+    node* below = nullptr;  // Constant once the node is in the stack.
+  };
+
+ public:
+  static constexpr structure_traits traits{
+      .kind = structure_kind::stack,
+      .slots = 1,
+      .reservations = 1,
+      .validation = offered,
+      .restart = offered,
+      .recovery = lacking("an interrupted push or pop leaves no record of whether its CAS succeeded")};
+  static constexpr std::size_t node_bytes = sizeof(node);
+  static constexpr std::size_t bytes_per_key = sizeof(node);
+
+  treiber_stack(Domain& domain, key_type /*key_range*/) : domain_(domain) {}
+  treiber_stack(const treiber_stack&) = delete;
+  treiber_stack& operator=(const treiber_stack&) = delete;
+
+  ~treiber_stack() {
+    typename Domain::housekeeper house(domain_);
+    for (node* at = top_.load().get(); at != nullptr;) house.discard(std::exchange(at, at->below));
+  }
+
+  void push(thread& self, value_type value) {
+    operation op(self, *this, 0);
+    node* fresh = op.template create<node>(value);
+    do {
+      fresh->below = top_.load(relaxed).plain();
+    } while (!top_.cas(fresh->below, fresh));
+  }
+
+  std::optional<value_type> pop(thread& self) {
+    operation op(self, *this);
+    for (;;) {
+      node* top = op.read_phase([this, &op] {
+        node* seen = op.protect(0, top_).plain();
+        op.reserve(seen);
+        return seen;
+      });
+      if (top == nullptr) return std::nullopt;
+      if (top_.cas(top, top->below)) {
+        const value_type value = top->value;
+        op.retire(top);
+        return value;
+      }
+    }
+  }
+
+  void stall(thread& self, auto wait) {
+    operation op(self, *this);
+    stall_at(op, top_, wait);
+  }
+
+  [[nodiscard]] inspection inspect() const {
+    inspection found;
+    detail::cycle_detector walk;
+    for (const node* at = top_.load().get(); at != nullptr; at = at->below) {
+      if (!found.require(walk.is_new(at), "the nodes form a cycle")) break;
+      found.add(at->value);
+    }
+    return found;
+  }
+
+ private:
+  Domain& domain_;
+  alignas(cache_line) link<node> top_;
+};
+
+}  // namespace smr
