@@ -73,6 +73,7 @@ TEST_P(Concurrent, KeepsItsContents) {
   // Waiting for a preempted thread's acknowledgement at every retire would take a time slice each.
   for (const tunable& each : the_subject().tunables) {
     if (each.name == "membarrier") config.set(each.name, 1);
+    if (each.name == "ping_every") config.set(each.name, 64);
   }
   const auto pair = the_subject().make(config, keys, 2);
   std::vector<ledger> ledgers(2);
