@@ -1,0 +1,158 @@
+// What the lock-free lists of Harris and of Michael have in common, which is everything but the search.
+//
+// A node is deleted by marking its own link, and unlinked afterwards. put() marks the old node with a link to
+// its replacement, which deletes one and inserts the other in a single CAS.
+#pragma once
+
+#include <span>
+#include <utility>
+
+#include "common/structure.hpp"
+
+namespace smr::detail {
+
+template <class Domain>
+struct list_node : Domain::header {
+  list_node(key_type its_key, value_type its_value) : key(its_key), value(its_value) {}
+  const key_type key;
+  link<list_node> next;
+  const value_type value;
+};
+
+// Where a search ended. Both nodes are protected and reserved.
+template <class Node>
+struct list_window {
+  link<Node>* from;  // the link that led to curr
+  Node* prev;        // its owner; null for a head
+  Node* curr;        // null at the end of the list
+  marked_ptr<Node> next;
+
+  [[nodiscard]] bool holds(key_type key) const { return curr != nullptr && curr->key == key; }
+
+  bool unlink(auto& op, marked_ptr<Node> successor) const {
+    if (!from->cas(curr, successor)) return false;
+    op.retire(curr);
+    return true;
+  }
+};
+
+// The `Heads` of a plain list.
+template <class Link>
+class single_head {
+ public:
+  single_head(const settings& /*config*/, key_type /*key_range*/) {}
+  Link& of(key_type /*key*/) const { return head_; }
+  [[nodiscard]] std::span<Link> all() const { return {&head_, 1}; }
+
+ private:
+  alignas(cache_line) mutable Link head_;
+};
+
+// `Heads` says which list a key belongs to. `Search::search(op, head, key)` finds the first unmarked node
+// that is not below `key`, and leaves no marked node between that one and its predecessor.
+template <class Domain, template <class> class Heads, class Search>
+class list_map {
+  using thread = typename Domain::thread;
+  using operation = typename Domain::operation;
+  using node = list_node<Domain>;
+  using window = list_window<node>;
+
+ public:
+  static constexpr structure_traits traits{.slots = Search::slots,
+                                           .reservations = Search::reservations,
+                                           .validation = offered,
+                                           .restart = offered};
+  static constexpr std::size_t node_bytes = sizeof(node);
+  static constexpr std::size_t bytes_per_key = sizeof(node);
+
+  list_map(Domain& domain, key_type key_range) : domain_(domain), heads_(domain.settings(), key_range) {}
+  list_map(const list_map&) = delete;
+  list_map& operator=(const list_map&) = delete;
+
+  ~list_map() {
+    typename Domain::housekeeper house(domain_);
+    for (const link<node>& head : heads_.all()) {
+      for (node* at = head.load().get(); at != nullptr;)
+        house.discard(std::exchange(at, at->next.load().get()));
+    }
+  }
+
+  std::optional<value_type> find(thread& self, key_type key) {
+    operation op(self, *this);
+    const window at = search(op, key);
+    if (!at.holds(key)) return std::nullopt;
+    return at.curr->value;
+  }
+
+  bool insert(thread& self, key_type key, value_type value) { return add<false>(self, key, value); }
+  bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
+
+  bool erase(thread& self, key_type key) {
+    operation op(self, *this);
+    for (;;) {
+      const window at = search(op, key);
+      if (!at.holds(key)) return false;
+      if (mark_and_unlink(op, at, at.next)) return true;
+    }
+  }
+
+  void stall(thread& self, auto wait) {
+    operation op(self, *this);
+    const std::span<link<node>> heads = heads_.all();
+    std::size_t index = 0;
+    while (index + 1 < heads.size() && heads[index].load().get() == nullptr) ++index;
+    stall_at(op, heads[index], wait);
+  }
+
+  [[nodiscard]] inspection inspect() const {
+    inspection found;
+    for (const link<node>& head : heads_.all()) {
+      key_type previous = 0;
+      for (const node* at = head.load().get(); at != nullptr; at = at->next.load().get()) {
+        found.require(at->key > previous, "keys do not ascend");
+        found.require(&heads_.of(at->key) == &head, "a key is in the wrong bucket");
+        if (!found.require(!at->next.load().marked(), "a deleted node is still linked")) return found;
+        found.add(at->key);
+        previous = at->key;
+      }
+    }
+    return found;
+  }
+
+ private:
+  [[gnu::always_inline]] window search(operation& op, key_type key) {
+    return Search::search(op, heads_.of(key), key);
+  }
+
+  // Deletes at.curr, leaving `successor` in its place.
+  bool mark_and_unlink(operation& op, const window& at, marked_ptr<node> successor) {
+    const key_type key = at.curr->key;
+    if (!at.curr->next.cas(at.next, successor.with_mark())) return false;
+    if (!at.unlink(op, successor)) clean_up(op, key);
+    return true;
+  }
+
+  [[gnu::noinline]] void clean_up(operation& op, key_type key) { search(op, key); }
+
+  // Returns whether the key was absent.
+  template <bool Replace>
+  bool add(thread& self, key_type key, value_type value) {
+    operation op(self, *this);
+    for (node* fresh = nullptr;;) {
+      const window at = search(op, key);
+      const bool present = at.holds(key);
+      if (present && !Replace) {
+        if (fresh != nullptr) op.discard(fresh);
+        return false;
+      }
+      if (fresh == nullptr) fresh = op.template create<node>(key, value);
+      fresh->next.store(present ? at.next : at.curr, relaxed);
+      if (present ? mark_and_unlink(op, at, fresh) : at.from->cas(at.curr, fresh)) return !present;
+    }
+  }
+
+  Domain& domain_;
+  Heads<link<node>> heads_;
+};
+
+}  // namespace smr::detail
