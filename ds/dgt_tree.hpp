@@ -11,9 +11,8 @@
 #pragma once
 
 #include <utility>
-#include <vector>
 
-#include "common/structure.hpp"
+#include "ds/core/leaf_tree.hpp"
 
 namespace smr {
 
@@ -28,28 +27,16 @@ class dgt_tree {
   static constexpr std::uint32_t removed_bit = 2;
   static constexpr std::uint32_t version_step = 4;
 
-  struct node : Domain::header {
-    explicit node(key_type its_key) : key(its_key) {}
-    const key_type key;
-  };
-  // A link to a leaf is tagged, so that a leaf needs no room for children or a kind.
-  using child_ptr = marked_ptr<node>;
-
-  struct leaf : node {
-    leaf(key_type its_key, value_type its_value) : node(its_key), value(its_value) {}
-    const value_type value;
-  };
-
-  // Keys equal to its own go right.
-  struct router : node {
-    router(key_type its_key, child_ptr left, child_ptr right)
-        : node(its_key), child{link<node>(left), link<node>(right)} {}
+  struct router_locks {
     [[nodiscard]] removal_mark removal() const { return {&locks.first, removed_bit}; }
-    [[nodiscard]] bool side_of(key_type wanted) const { return wanted >= this->key; }
-
-    link<node> child[2];
     lock_pair locks;
   };
+
+  using tree = detail::leaf_tree<Domain, router_locks>;
+  using node = typename tree::node;
+  using leaf = typename tree::leaf;
+  using router = typename tree::router;
+  using child_ptr = typename tree::child_ptr;
 
  public:
   static constexpr structure_traits traits{
@@ -65,20 +52,7 @@ class dgt_tree {
   dgt_tree(const dgt_tree&) = delete;
   dgt_tree& operator=(const dgt_tree&) = delete;
 
-  ~dgt_tree() {
-    typename Domain::housekeeper house(domain_);
-    for (std::vector<child_ptr> pending{root_.child[0].load()}; !pending.empty();) {
-      const child_ptr at = pending.back();
-      pending.pop_back();
-      if (!at.tagged()) {
-        for (const link<node>& child : as_router(at)->child)
-          __builtin_prefetch(pending.emplace_back(child.load()).get());
-        house.discard(as_router(at));
-      } else if (as_leaf(at) != &lowest_) {
-        house.discard(as_leaf(at));
-      }
-    }
-  }
+  ~dgt_tree() { tree::destroy(domain_, root_, lowest_); }
 
   std::optional<value_type> find(thread& self, key_type key) {
     operation op(self, *this);
@@ -116,30 +90,9 @@ class dgt_tree {
   }
 
   [[nodiscard]] inspection inspect() const {
-    struct subtree {
-      child_ptr top;
-      key_type least, above;
-      std::uint64_t depth;
-    };
-    inspection found;
-    std::vector<subtree> pending{{root_.child[0].load(), 0, root_.key, 0}};
-    while (!pending.empty()) {
-      const auto [top, least, above, depth] = pending.back();
-      pending.pop_back();
-      if (!found.require(top->key >= least && top->key < above, "a key is outside its subtree's range"))
-        break;
-      if (top.tagged()) {
-        if (as_leaf(top) != &lowest_) found.add(top->key, depth);
-        continue;
-      }
-      const router* fork = as_router(top);
-      found.require(fork->key > least, "a router has no room for keys on its left");
-      found.require(!is_locked(fork->locks.load()), "a node is still locked");
-      pending.push_back({fork->child[1].load(), fork->key, above, depth + 1});
-      __builtin_prefetch(pending.back().top.get());
-      pending.push_back({fork->child[0].load(), least, fork->key, depth + 1});
-    }
-    return found;
+    return tree::inspect(root_, lowest_, [](const router& fork, inspection& found) {
+      found.require(!is_locked(fork.locks.load()), "a node is still locked");
+    });
   }
 
  private:
@@ -176,9 +129,6 @@ class dgt_tree {
     std::uint32_t version_;
   };
 
-  static router* as_router(child_ptr child) { return static_cast<router*>(child.plain()); }
-  static leaf* as_leaf(child_ptr child) { return static_cast<leaf*>(child.get()); }
-  static child_ptr to_leaf(leaf* target) { return child_ptr(target).with_tag(); }
   static bool is_locked(versions both) { return ((both.first | both.second) & locked_bit) != 0; }
 
   static bool try_lock_for_good(router* victim, versions noted) {
@@ -204,10 +154,10 @@ class dgt_tree {
         pause.wait();
         at.parent = &root_;
       } else if (child.tagged()) {
-        at.found = as_leaf(child);
+        at.found = tree::as_leaf(child);
         return at;
       } else {
-        at.grandparent = std::exchange(at.parent, as_router(child));
+        at.grandparent = std::exchange(at.parent, tree::as_router(child));
         at.grandparent_versions = at.parent_versions;
       }
     }
@@ -227,27 +177,23 @@ class dgt_tree {
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
       const path at = search(op, key);
-      const key_type neighbour = at.found->key;
-      if (neighbour == key && !Replace) return false;
+      const bool present = at.found->key == key;
+      if (present && !Replace) return false;
       // Made before locking, so that nobody waits for the allocator.
-      leaf* fresh = op.template create<leaf>(key, value);
-      router* fork = nullptr;
-      if (neighbour < key) fork = op.template create<router>(key, to_leaf(at.found), to_leaf(fresh));
-      if (neighbour > key) fork = op.template create<router>(neighbour, to_leaf(fresh), to_leaf(at.found));
+      const typename tree::graft fresh(op, at.found, key, value);
       if (const edge lower(at.parent, at.parent_versions, key); lower.try_lock()) {
-        lower.set_and_unlock(fork != nullptr ? child_ptr(fork) : to_leaf(fresh));
-        if (fork == nullptr) op.retire(at.found);
-        return fork != nullptr;
+        lower.set_and_unlock(fresh.top());
+        if (present) op.retire(at.found);
+        return !present;
       }
-      op.discard(fresh);
-      if (fork != nullptr) op.discard(fork);
+      fresh.discard(op);
     }
   }
 
   Domain& domain_;
   leaf lowest_{0, 0};
   leaf highest_{UINT64_MAX, 0};
-  alignas(cache_line) router root_{UINT64_MAX, to_leaf(&lowest_), to_leaf(&highest_)};
+  alignas(cache_line) router root_{UINT64_MAX, tree::to_leaf(&lowest_), tree::to_leaf(&highest_)};
 };
 
 }  // namespace smr

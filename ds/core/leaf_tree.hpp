@@ -1,0 +1,111 @@
+// The nodes of an unbalanced binary tree that keeps its keys in its leaves, and the work on them that does
+// not depend on how the tree synchronizes. All keys hang from the left link of a root, beside a lowest leaf
+// that is never deleted, so every real leaf has a grandparent.
+#pragma once
+
+#include <vector>
+
+#include "common/structure.hpp"
+
+namespace smr::detail {
+
+struct no_router_state {};
+
+// Each router derives from `State`, which is for its tree's own use.
+template <class Domain, class State = no_router_state>
+struct leaf_tree {
+  struct node : Domain::header {
+    explicit node(key_type its_key) : key(its_key) {}
+    const key_type key;
+  };
+  // A link to a leaf is tagged, so that a leaf needs no room for children or a kind.
+  using child_ptr = marked_ptr<node>;
+
+  struct leaf : node {
+    leaf(key_type its_key, value_type its_value) : node(its_key), value(its_value) {}
+    const value_type value;
+  };
+
+  // Keys equal to its own go right.
+  struct router : node, State {
+    router(key_type its_key, child_ptr left, child_ptr right)
+        : node(its_key), child{link<node>(left), link<node>(right)} {}
+    [[nodiscard]] bool side_of(key_type wanted) const { return wanted >= this->key; }
+    link<node>& toward(key_type wanted) { return child[side_of(wanted)]; }
+
+    link<node> child[2];
+  };
+
+  // For a link that is not marked.
+  static router* as_router(child_ptr child) { return static_cast<router*>(child.plain()); }
+  static leaf* as_leaf(child_ptr child) { return static_cast<leaf*>(child.get()); }
+  static child_ptr to_leaf(leaf* target) { return child_ptr(target).with_tag(); }
+
+  // What takes the place of the leaf `old` when a key is added: a new leaf if the keys are equal, and
+  // otherwise a router over both.
+  class graft {
+   public:
+    graft(auto& op, leaf* old, key_type key, value_type value) : leaf_(op.template create<leaf>(key, value)) {
+      if (old->key < key) fork_ = op.template create<router>(key, to_leaf(old), to_leaf(leaf_));
+      if (old->key > key) fork_ = op.template create<router>(old->key, to_leaf(leaf_), to_leaf(old));
+    }
+
+    [[nodiscard]] child_ptr top() const { return fork_ != nullptr ? child_ptr(fork_) : to_leaf(leaf_); }
+
+    void discard(auto& op) const {
+      op.discard(leaf_);
+      if (fork_ != nullptr) op.discard(fork_);
+    }
+
+   private:
+    leaf* leaf_;
+    router* fork_ = nullptr;
+  };
+
+  static void destroy(Domain& domain, const router& root, const leaf& lowest) {
+    typename Domain::housekeeper house(domain);
+    for (std::vector<child_ptr> pending{root.child[0].load()}; !pending.empty();) {
+      const child_ptr at = pending.back().without_mark();
+      pending.pop_back();
+      if (!at.tagged()) {
+        for (const link<node>& child : as_router(at)->child)
+          __builtin_prefetch(pending.emplace_back(child.load()).get());
+        house.discard(as_router(at));
+      } else if (as_leaf(at) != &lowest) {
+        house.discard(as_leaf(at));
+      }
+    }
+  }
+
+  // `check(router, found)` adds the tree's own invariants.
+  static inspection inspect(const router& root, const leaf& lowest, auto check) {
+    struct subtree {
+      child_ptr top;
+      key_type least, above;
+      std::uint64_t depth;
+    };
+    inspection found;
+    std::vector<subtree> pending{{root.child[0].load(), 0, root.key, 0}};
+    while (!pending.empty()) {
+      const auto [top, least, above, depth] = pending.back();
+      pending.pop_back();
+      found.require(!top.marked(), "an edge is still marked");
+      if (!found.require(top->key >= least && top->key < above, "a key is outside its subtree's range"))
+        break;
+      if (top.tagged()) {
+        found.require((as_leaf(top) == &lowest) == (least == 0), "the sentinel is not the leftmost leaf");
+        if (as_leaf(top) != &lowest) found.add(top->key, depth);
+        continue;
+      }
+      const router* fork = as_router(top);
+      found.require(fork->key > least, "a router has no room for keys on its left");
+      check(*fork, found);
+      pending.push_back({fork->child[1].load(), fork->key, above, depth + 1});
+      __builtin_prefetch(pending.back().top.get());
+      pending.push_back({fork->child[0].load(), least, fork->key, depth + 1});
+    }
+    return found;
+  }
+};
+
+}  // namespace smr::detail
