@@ -25,6 +25,11 @@ concept has_protect = requires(Scheme& scheme, const atomic<std::uintptr_t>& fro
   { scheme.protect(0U, from, owner) } -> std::same_as<std::uintptr_t>;
 };
 
+template <class Scheme>
+concept has_attempt = requires(Scheme& scheme, bool (*part)()) {
+  { scheme.attempt(part, part) } -> std::same_as<bool>;
+};
+
 template <class Scheme, class Context>
 consteval bool check_scheme() {
   static_assert(declares<Scheme, scheme_traits>,
@@ -75,6 +80,13 @@ consteval bool check_scheme() {
           },
       "smrbench: a reclaimer that neutralizes needs `auto read_phase(const auto& search)` and "
       "`void reserve(const void* node)`.");
+  static_assert(!Scheme::traits.needs_recovery || Scheme::traits.neutralizes,
+                "smrbench: a reclaimer that needs recovery must set `neutralizes` in its traits.");
+  static_assert(!Scheme::traits.needs_recovery || has_attempt<Scheme>,
+                "smrbench: a reclaimer that needs recovery needs "
+                "`bool attempt(const auto& body, const auto& recover)`.");
+  static_assert(Scheme::traits.needs_recovery || !has_attempt<Scheme>,
+                "smrbench: a reclaimer with `attempt` must set `needs_recovery` in its traits.");
   return true;
 }
 

@@ -115,6 +115,18 @@ class operation {
     (trace::reserved(nodes), ...);
   }
 
+  // Returns `body()`, which carries out an update on reserved nodes. A scheme that needs recovery may abandon
+  // the body at any instruction, and then returns `recover()`, which runs undisturbed and has to finish that
+  // update or learn how it ended. Neither creates, retires or holds anything with a destructor.
+  template <class Body, class Recover>
+  bool attempt(const Body& body, const Recover& recover) {
+    if constexpr (traits.needs_recovery) {
+      return seat_.scheme.attempt(body, recover);
+    } else {
+      return body();
+    }
+  }
+
   template <class Node, class... Args>
   Node* create(Args&&... args) {
     Node* node = construct_node<Node, header>(seat_.heap(), std::forward<Args>(args)...);

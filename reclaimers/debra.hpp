@@ -7,10 +7,9 @@
 //
 // Garbage:  unbounded while a thread stalls inside an operation.
 // Differs from the paper:  a fence follows the announcement and another precedes a rotation, since the
-// pseudocode
-//   assumes sequential consistency. A rotation frees the whole bag, not only its full blocks, so that garbage
-//   does not depend on the block size. INCR_THRESH counts operations, as the text says; figure 4 counts
-//   checks.
+//   pseudocode assumes sequential consistency. A rotation frees the whole bag, not only its full blocks, so
+//   that garbage does not depend on the block size. INCR_THRESH counts operations, as the text says; figure 4
+//   counts checks.
 #pragma once
 
 #include "reclaimers/core/debra_core.hpp"
@@ -36,8 +35,7 @@ class debra : public detail::debra_core<Context> {
     store_and_fence(this->announced_, this->epoch_);
   }
 
-  // enterQstate
-  void end_op(unsigned /*slots_used*/) { this->announced_.store(this->epoch_ | core::quiescent, release); }
+  void end_op(unsigned /*slots_used*/) { this->announce_quiescence(); }
 };
 
 }  // namespace smr

@@ -51,6 +51,9 @@ class debra_core {
     return (announcement & quiescent) != 0 || announcement == epoch_;
   }
 
+  // enterQstate
+  void announce_quiescence() { announced_.store(epoch_ | quiescent, release); }
+
   // Catches up with the epoch. If it has changed, `reclaim(bag)` gets the nodes whose grace period is over.
   void observe_epoch(auto reclaim) {
     if (shared_.epoch.load(acquire) != epoch_) [[unlikely]]

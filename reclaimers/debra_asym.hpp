@@ -1,0 +1,86 @@
+// DEBRA with an asymmetric fence (Brown: "Reclaiming Memory for Lock-Free Data Structures: There has to be a
+// Better Way", PODC 2015, section 4, with the membarrier system call of Linux).
+//
+// An operation announces its epoch with a plain store. In exchange, nobody trusts an announcement until some
+// thread has called membarrier in the present epoch. An announcement that is still invisible after that
+// belongs to an operation that began after it, and so cannot reach what was unlinked in earlier epochs. One
+// call serves all threads, and is made only by a thread that has retired a batch of nodes.
+//
+// Garbage:  unbounded while a thread stalls inside an operation.
+// Needs:  membarrier, or else every operation fences as in `debra`, and the tunable `membarrier` reads 0.
+// Differs from the paper:  as `debra` does; and an epoch lasts until some thread has filled a batch.
+#pragma once
+
+#include "common/signals.hpp"
+#include "reclaimers/core/debra_core.hpp"
+
+namespace smr {
+
+template <class Context>
+class debra_asym : public detail::debra_core<Context> {
+  using core = detail::debra_core<Context>;
+  static constexpr std::uint64_t no_epoch = 1;  // Epochs are even.
+
+ public:
+  static constexpr scheme_traits traits{};
+  static constexpr auto tunables =
+      concat(core::tunables,
+             std::array{
+                 tunable{.name = "bag_size",
+                         .value = 1024,
+                         .least = 0,
+                         .stress_most = 1,
+                         .meaning = "limbo bag size at which a thread calls membarrier for the epoch"},
+                 tunable{.name = "membarrier",
+                         .value = 1,
+                         .least = 0,
+                         .most = 1,
+                         .stress_most = 1,
+                         .meaning = "1 fences once an epoch, with membarrier; 0 fences in every operation"},
+             });
+  static constexpr std::array events{"epochs", "membarriers"};
+
+  struct shared : core::shared {
+    explicit shared(settings& config) : core::shared(config), use_membarrier(settle_membarrier(config)) {}
+    // An epoch that was read before a membarrier. A slow thread may set it back, which costs one more call.
+    atomic<std::uint64_t> fenced{no_epoch};
+    bool use_membarrier;
+  };
+
+  debra_asym(Context& context, shared& state)
+      : core(context, state),
+        fenced_(state.fenced),
+        bag_size_(context.tunable("bag_size")),
+        use_membarrier_(state.use_membarrier) {}
+
+  void begin_op() {
+    this->observe_epoch([this](bag& safe) { this->context_.release(safe); });
+    this->scan_incrementally([this](const debra_asym& peer) {
+      return announcements_are_visible() && this->is_past(peer.announced_.load(acquire));
+    });
+    if (use_membarrier_) [[likely]] {
+      this->announced_.store(this->epoch_, release);
+      compiler_fence();  // Pairs with the membarrier.
+    } else {
+      store_and_fence(this->announced_, this->epoch_);
+    }
+  }
+
+  void end_op(unsigned /*slots_used*/) { this->announce_quiescence(); }
+
+ private:
+  bool announcements_are_visible() {
+    if (!use_membarrier_ || fenced_.load(acquire) == this->epoch_) return true;
+    if (this->current_.size() < bag_size_) return false;
+    membarrier();
+    fenced_.store(this->epoch_, release);
+    this->context_.template count<"membarriers">();
+    return true;
+  }
+
+  alignas(cache_line) atomic<std::uint64_t>& fenced_;
+  std::size_t bag_size_;
+  bool use_membarrier_;
+};
+
+}  // namespace smr

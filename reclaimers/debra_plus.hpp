@@ -1,0 +1,181 @@
+// DEBRA+ (Brown: "Reclaiming Memory for Lock-Free Data Structures: There has to be a Better Way", PODC 2015,
+// section 5).
+//
+// DEBRA, except that a thread whose limbo bag has grown large stops waiting for a laggard and neutralizes it
+// with a signal. The laggard becomes quiescent and jumps away. If it was searching, it starts again. If it
+// was attempting an update, which others may have seen, it runs the structure's recovery code. That touches
+// only the nodes that the search reserved (RProtect), which nobody frees whatever the epoch.
+//
+// Garbage:  for each thread, three bags of `suspect_size` plus what it retires in one scan of the threads,
+//   and `scan_size` nodes for every thread.
+// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements.
+// Differs from the paper:  DEBRA's fences are added. A signal is followed by a handshake, because one that
+//   was sent has not yet arrived. The handler jumps when the thread is not quiescent and the epoch moves by
+//   two, correcting figures 5 and 6. An update is quiescent between its search and its attempt, holding only
+//   reserved nodes, and makes its new nodes and descriptor there; allocating ahead of the search would cost
+//   every update the worst case. So recovery always has a whole descriptor. Nodes that wait for a scan of the
+//   reservations do not count towards suspicion.
+#pragma once
+
+#include <csetjmp>
+
+#include "common/signals.hpp"
+#include "common/snapshot.hpp"
+#include "reclaimers/core/debra_core.hpp"
+
+namespace smr {
+
+template <class Context>
+class debra_plus : public detail::debra_core<Context> {
+  using core = detail::debra_core<Context>;
+
+ public:
+  static constexpr scheme_traits traits{.bounds_garbage = true, .neutralizes = true, .needs_recovery = true};
+  static constexpr auto tunables = concat(
+      core::tunables,
+      std::array{
+          tunable{.name = "suspect_size",
+                  .value = 1024,
+                  .least = 0,
+                  .stress_most = 2,
+                  .meaning = "limbo bag size at which a thread neutralizes a laggard (SUSPECT_THRESHOLD)"},
+          tunable{.name = "scan_size",
+                  .value = 16,
+                  .least = 0,
+                  .stress_most = 1,
+                  .meaning = "expired nodes, for each thread, that are worth a scan of the reservations"},
+          tunable{.name = "membarrier",
+                  .value = 1,
+                  .least = 0,
+                  .most = 1,
+                  .stress_most = 1,
+                  .meaning = "1 follows a signal with membarrier; 0 waits for an acknowledgement"},
+      });
+  static constexpr std::array events{"epochs", "scans", "signals", "neutralizations", "recoveries"};
+
+  struct shared : core::shared {
+    explicit shared(settings& config) : core::shared(config), use_membarrier(settle_membarrier(config)) {}
+    bool use_membarrier;
+  };
+
+  debra_plus(Context& context, shared& state)
+      : core(context, state),
+        suspect_size_(context.tunable("suspect_size")),
+        scan_size_(context.tunable("scan_size")),
+        use_membarrier_(state.use_membarrier) {}
+
+  void join() { port_.open(on_signal, this); }
+  void leave() { port_.close(); }
+
+  // A thread is quiescent except inside read_phase() and attempt(), where it has a checkpoint.
+  void begin_op() {}
+  void end_op(unsigned /*slots_used*/) { unprotect_all(); }
+
+  // These two are not inlined, so that the checkpoint's frame is theirs and the caller's locals survive.
+  [[gnu::noinline]] auto read_phase(const auto& search) -> decltype(search()) {
+    if (sigsetjmp(checkpoint_.place, 0) != 0) [[unlikely]]
+      after_jump();
+    unprotect_all();
+    leave_quiescence();
+    const auto result = search();
+    enter_quiescence();
+    return result;
+  }
+
+  [[gnu::noinline]] bool attempt(const auto& body, const auto& recover) {
+    if (sigsetjmp(checkpoint_.place, 0) != 0) [[unlikely]] {
+      after_jump();
+      this->context_.template count<"recoveries">();
+      return recover();
+    }
+    // Resumes the search's announcement. It needs no fence, since the body reaches no further nodes.
+    compiler_fence();
+    this->announced_.store(this->epoch_, release);
+    compiler_fence();
+    const bool result = body();
+    enter_quiescence();
+    return result;
+  }
+
+  // RProtect. The epoch can pass this thread only after a later announcement or a handshake, and either makes
+  // these stores visible.
+  void reserve(const void* node) {
+    const unsigned index = protected_count_.load(relaxed);
+    protected_[index].store(reinterpret_cast<std::uintptr_t>(node), release);
+    protected_count_.store(index + 1, release);
+  }
+
+  void drain(auto take) {
+    core::drain(take);
+    expired_.drain(take);
+  }
+
+ private:
+  // leaveQstate. All that frees or signals comes before the announcement, where no jump can interrupt it.
+  void leave_quiescence() {
+    this->observe_epoch([this](bag& oldest) { reclaim(oldest); });
+    this->scan_incrementally([this](const debra_plus& peer) {
+      return this->is_past(peer.announced_.load(acquire)) || suspect_neutralized(peer);
+    });
+    compiler_fence();
+    // Pairs with the scan: unfenced, our first node load could overtake the announcement.
+    store_and_fence(this->announced_, this->epoch_);
+  }
+
+  void enter_quiescence() {
+    this->announce_quiescence();
+    compiler_fence();
+  }
+
+  // RUnprotectAll
+  void unprotect_all() { protected_count_.store(0, release); }
+
+  bool suspect_neutralized(const debra_plus& laggard) {
+    if (this->current_.size() < suspect_size_) return false;
+    round_.begin();
+    round_.send(laggard.port_);
+    round_.await_delivery(use_membarrier_);
+    this->context_.template count<"signals">(round_.signals());
+    return true;
+  }
+
+  void reclaim(bag& oldest) {
+    expired_.take_all(oldest);
+    const auto peers = this->context_.peers();
+    if (expired_.empty() || expired_.size() < scan_size_ * peers.size()) return;
+    scanning_.clear();
+    for (const debra_plus& peer : peers) {
+      for (unsigned i = peer.protected_count_.load(acquire); i > 0; --i)
+        scanning_.add(peer.protected_[i - 1].load(acquire));
+    }
+    scanning_.seal();
+    this->context_.release_if(expired_, [this](retired_node node) { return !scanning_.holds(node); });
+    this->context_.template count<"scans">();
+  }
+
+  static checkpoint* on_signal(void* owner) {
+    auto& self = *static_cast<debra_plus*>(owner);
+    const std::uint64_t announcement = self.announced_.load(relaxed);
+    if ((announcement & core::quiescent) != 0) return nullptr;
+    self.announced_.store(announcement | core::quiescent, release);
+    return &self.checkpoint_;
+  }
+
+  void after_jump() {
+    signal_port::rearm();
+    this->context_.template count<"neutralizations">();
+  }
+
+  alignas(cache_line) std::size_t suspect_size_;
+  std::size_t scan_size_;
+  bool use_membarrier_;
+  bag expired_;  // past their grace period, but perhaps reserved
+  checkpoint checkpoint_{};
+  signal_round round_;
+  snapshot scanning_;
+  alignas(cache_line) atomic<unsigned> protected_count_{0};
+  std::array<atomic<std::uintptr_t>, Context::reservations> protected_{};
+  signal_port port_;
+};
+
+}  // namespace smr
