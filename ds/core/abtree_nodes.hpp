@@ -1,0 +1,123 @@
+// The nodes of the (a,b)-tree, and the runs of entries from which new ones are cut.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "ds/core/llx_scx.hpp"
+
+namespace smr::detail {
+
+template <class Header>
+struct abtree_nodes {
+  static constexpr unsigned capacity = 11;  // the largest b
+  static constexpr unsigned width = 4;      // a node, its sibling, their parent and its parent
+  static constexpr unsigned slots = 4;
+  // Fills the unused keys of a node, so that a search can compare with all of them and never branch.
+  static constexpr key_type no_key = UINT64_MAX;
+
+  struct node : Header {
+    node(unsigned its_size, unsigned its_weight)
+        : size(static_cast<std::uint16_t>(its_size)), weight(static_cast<std::uint16_t>(its_weight)) {}
+    const std::uint16_t size;    // keys in a leaf, children in a fork
+    const std::uint16_t weight;  // 0 for a fork that a split left behind, which does not count as a level
+  };
+  using child_ptr = marked_ptr<node>;
+
+  // Entries in key order, enough for two nodes. An item is a value, or the word of a link; then its key is
+  // the least that routes to it, and the first key means nothing.
+  struct run {
+    void add(key_type key, std::uint64_t item) {
+      keys[size] = key;
+      items[size++] = item;
+    }
+
+    unsigned size = 0;
+    std::array<key_type, 2 * capacity> keys;
+    std::array<std::uint64_t, 2 * capacity> items;
+  };
+
+  struct leaf : node {
+    leaf() : node(0, 1) { keys.fill(no_key); }
+    leaf(const run& from, unsigned first, unsigned last) : node(last - first, 1) {
+      keys.fill(no_key);
+      for (unsigned i = first; i < last; ++i) set(i - first, from.keys[i], from.items[i]);
+    }
+    // A copy that has the key, at its position. There must be room.
+    leaf(const leaf& old, unsigned at, key_type key, value_type value)
+        : node(old.size + (old.has(at, key) ? 0 : 1), 1), keys(old.keys), values(old.values) {
+      for (unsigned i = at; i<old.size&& this->size> old.size; ++i) set(i + 1, old.keys[i], old.values[i]);
+      set(at, key, value);
+    }
+    // A copy that lacks one entry.
+    leaf(const leaf& old, unsigned at) : node(old.size - 1U, 1), keys(old.keys), values(old.values) {
+      for (unsigned i = at; i < this->size; ++i) set(i, old.keys[i + 1], old.values[i + 1]);
+      keys[this->size] = no_key;
+    }
+
+    // Where the key is, or would go.
+    [[nodiscard]] unsigned position(key_type key) const { return count_below(keys, key); }
+    [[nodiscard]] bool has(unsigned at, key_type key) const { return at < capacity && keys[at] == key; }
+    [[nodiscard]] std::optional<value_type> find(key_type key) const {
+      const unsigned at = position(key);
+      return has(at, key) ? std::optional(values[at]) : std::nullopt;
+    }
+    void copy_to(run& into, unsigned first, unsigned last) const {
+      for (unsigned i = first; i < last; ++i) into.add(keys[i], values[i]);
+    }
+
+    std::array<key_type, capacity> keys;
+    std::array<value_type, capacity> values{};
+
+   private:
+    void set(unsigned at, key_type key, value_type value) {
+      keys[at] = key;
+      values[at] = value;
+    }
+  };
+
+  // keys[i] separates children i and i + 1. Equal keys go right.
+  struct fork : scx_record<node> {
+    fork() : scx_record<node>(1, 1) { keys.fill(no_key); }
+    fork(const run& from, unsigned first, unsigned last, unsigned its_weight = 1)
+        : scx_record<node>(last - first, its_weight) {
+      keys.fill(no_key);
+      for (unsigned i = first + 1; i < last; ++i) keys[i - first - 1] = from.keys[i];
+      for (unsigned i = first; i < last; ++i)
+        child[i - first].store(child_ptr::from_word(from.items[i]), relaxed);
+    }
+
+    [[nodiscard]] unsigned degree() const { return this->size; }
+    [[nodiscard]] unsigned route(key_type key) const { return count_below(keys, key + 1); }
+    [[nodiscard]] key_type key_before(unsigned index, key_type least = 0) const {
+      return index == 0 ? least : keys[index - 1];
+    }
+    // `least` is the key that routes to this fork.
+    void copy_to(run& into, unsigned first, unsigned last, key_type least = 0) const {
+      for (unsigned i = first; i < last; ++i) into.add(key_before(i, least), child[i].load().word());
+    }
+
+    std::array<key_type, capacity - 1> keys;
+    std::array<link<node>, capacity> child;
+  };
+
+  // A node spans three or four cache lines, and which of them holds the link or value is known only once the
+  // keys have arrived. Asking for all at once overlaps the misses.
+  static void prefetch(const node* target) {
+    const auto* bytes = reinterpret_cast<const char*>(target);
+    for (const std::size_t offset : {std::size_t{64}, std::size_t{128}, sizeof(fork) - 1})
+      __builtin_prefetch(bytes + offset);
+  }
+
+ private:
+  template <std::size_t Size>
+  static unsigned count_below(const std::array<key_type, Size>& keys, key_type bound) {
+    unsigned count = 0;
+#pragma GCC unroll 16
+    for (std::size_t i = 0; i < Size; ++i) count += keys[i] < bound ? 1 : 0;
+    return count;
+  }
+};
+
+}  // namespace smr::detail
