@@ -97,9 +97,7 @@ class context {
   static constexpr std::size_t index_of(std::string_view event) {
     constexpr auto names = events_of<scheme_type>();
     static_assert(names.size() <= max_events, "smrbench: a scheme can list at most 16 events.");
-    std::size_t index = 0;
-    while (index < names.size() && event != names[index]) ++index;
-    return index;
+    return index_of_event(names, event);
   }
 
   heap<Allocator> heap_;

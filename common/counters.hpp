@@ -36,6 +36,13 @@ class counter {
   std::atomic<std::int64_t> value_{0};
 };
 
+// The size of `names` if the event is not among them.
+constexpr std::size_t index_of_event(std::span<const char* const> names, std::string_view event) {
+  std::size_t index = 0;
+  while (index < names.size() && event != names[index]) ++index;
+  return index;
+}
+
 template <class Scheme>
 constexpr std::span<const char* const> events_of() {
   if constexpr (requires { Scheme::events; }) {

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "common/splitmix.hpp"
 #include "common/structure.hpp"
 
 namespace smr::detail {
@@ -19,18 +20,25 @@ class tower_heights {
   static constexpr unsigned limit = 24;
 
   static constexpr std::array tunables{
-      tunable{.name = "max_height",
-              .value = 0,
-              .least = 0,
-              .most = limit,
-              .stress_most = 4,
-              .meaning = "the number of levels; 0 is the binary logarithm of the key range"},
+      tunable{
+          .name = "max_height",
+          .value = 0,
+          .least = 0,
+          .most = limit,
+          .stress_most = 4,
+          .meaning = "the number of levels; 0 is the logarithm of the key range, to the base `branching`"},
+      tunable{.name = "branching",
+              .value = 2,
+              .least = 2,
+              .most = 64,
+              .stress_most = 3,
+              .meaning = "one node in this many reaches the next level"},
       tunable{.name = "uniform_heights",
               .value = 0,
               .least = 0,
               .most = 1,
               .stress_most = 1,
-              .meaning = "1 makes all heights equally likely; 0 makes each half as likely as the one below"},
+              .meaning = "1 makes all heights equally likely; 0 leaves them to `branching`"},
       tunable{.name = "height_seed",
               .value = 0,
               .least = 0,
@@ -40,35 +48,40 @@ class tower_heights {
 
   tower_heights(const settings& config, key_type key_range)
       : max_(static_cast<unsigned>(config.get("max_height"))),
+        branching_(config.get("branching")),
         uniform_(config.get("uniform_heights") != 0),
         generators_(config.max_threads) {
-    if (max_ == 0) max_ = std::clamp(static_cast<unsigned>(std::bit_width(key_range / 2)), 1U, limit);
+    if (max_ == 0) max_ = levels_for(key_range);
     std::uint64_t stream = config.get("height_seed") * thread_limit;
-    for (generator& each : generators_) each.state = mix(stream++);
+    for (generator& each : generators_) each.next = splitmix(stream++);
   }
 
   [[nodiscard]] unsigned max() const { return max_; }
 
   // From 1 to max(). Only the thread that has this id may call it.
   unsigned draw(std::size_t thread_id) {
-    const std::uint64_t bits = mix(generators_[thread_id].state += 0x9e3779b97f4a7c15);
+    std::uint64_t bits = generators_[thread_id].next();
     if (uniform_) return 1 + static_cast<unsigned>((bits >> 32) * max_ >> 32);
-    return 1 + static_cast<unsigned>(std::countr_zero(bits | std::uint64_t{1} << (max_ - 1)));
+    if (branching_ == 2)
+      return 1 + static_cast<unsigned>(std::countr_zero(bits | std::uint64_t{1} << (max_ - 1)));
+    unsigned height = 1;
+    for (; height < max_ && bits % branching_ == 0; bits /= branching_) ++height;
+    return height;
   }
 
  private:
   struct alignas(cache_line) generator {
-    std::uint64_t state = 0;
+    splitmix next;
   };
 
-  // SplitMix64. The standard engines are either kilobytes large or weak in the low bits that count here.
-  static std::uint64_t mix(std::uint64_t bits) {
-    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-    return bits ^ bits >> 31;
+  [[nodiscard]] unsigned levels_for(key_type keys) const {
+    unsigned levels = 0;
+    for (; keys >= branching_; keys /= branching_) ++levels;
+    return std::clamp(levels, 1U, limit);
   }
 
   unsigned max_;
+  std::uint64_t branching_;
   bool uniform_;
   std::vector<generator> generators_;
 };

@@ -31,6 +31,12 @@ void expect_shares(const tower_heights& heights, const std::vector<double>& shar
 
 TEST(TowerHeights, HalveAtEachLevel) { expect_shares(make(4, false), {0.5, 0.25, 0.125, 0.125}); }
 
+TEST(TowerHeights, ThinOutByTheBranchingFactor) {
+  settings config;
+  config.set("branching", 4);
+  expect_shares({config.resolved(tower_heights::tunables), 64}, {0.75, 0.1875, 0.0625});
+}
+
 TEST(TowerHeights, CanBeUniform) { expect_shares(make(6, true), std::vector(6, 1.0 / 6)); }
 
 TEST(TowerHeights, FollowTheKeyRangeUnlessSet) {
