@@ -6,22 +6,25 @@
 // reservation, and whoever brings a count to zero frees the batch.
 #pragma once
 
-#include <algorithm>
-
 #include "common/scheme.hpp"
 
 namespace smr::detail {
 
 // Three words, each with several lives. Links that lead to a node's release carry its size: see retired_node.
 struct batch_header {
-  atomic<std::uintptr_t> count_or_bnext{0};  // REFS: the count. SLOT: the next node of the batch.
-  atomic<std::uintptr_t> birth_or_next{
-      0};                           // The birth era; in SLOT then its reservation, then its list link.
-  atomic<std::uintptr_t> blink{0};  // REFS: the first SLOT. SLOT: REFS.
+  // REFS: the count. SLOT: the next node of the batch.
+  atomic<std::uintptr_t> count_or_bnext{0};
+  // The birth era. REFS: then the batch's earliest. SLOT: then its reservation, then its list link.
+  atomic<std::uintptr_t> birth_or_next{0};
+  // Null until the node is retired. REFS: the first SLOT, with refs_bit. SLOT: REFS.
+  atomic<std::uintptr_t> blink{0};
 };
 
-// A reservation's list is this (invptr) while it is inactive, null while it is empty, or else a SLOT's
-// address.
+// RNODE: set in a link that is kept in a REFS node or, on a list, leads to one.
+inline constexpr std::uintptr_t refs_bit = 1;
+
+// A reservation's list is this (invptr) while it is inactive, null while it is empty, or else leads to a
+// node.
 inline constexpr std::uintptr_t inactive_list = UINTPTR_MAX;
 
 inline batch_header& header_at(std::uintptr_t word) {
@@ -32,36 +35,45 @@ inline batch_header& header_at(std::uintptr_t word) {
 void adjust_count(auto& context, batch_header& refs, std::uint64_t change) {
   if (refs.count_or_bnext.fetch_add(change, acq_rel) + change != 0) return;
   // free_batch. The chain ends at REFS, whose zero count reads as a null link.
-  for (std::uintptr_t word = refs.blink.load(relaxed); word != 0;) {
+  for (std::uintptr_t word = refs.blink.load(relaxed) ^ refs_bit; word != 0;) {
     const auto node = retired_node::from_word(word);
     word = node.header<batch_header>().count_or_bnext.load(relaxed);
-    context.release(node);
+    if (node.bytes() != 0) [[likely]] {
+      context.release(node);
+    } else {
+      delete &node.header<batch_header>();  // from batch::pad()
+    }
   }
 }
 
-// Lets go of every batch on a list that the caller has swapped out.
-[[gnu::noinline]] void traverse(auto& context, std::uintptr_t list) {
-  while (list != 0) {
-    const batch_header& node = header_at(list);
-    list = node.birth_or_next.load(relaxed);
-    adjust_count(context, header_at(node.blink.load(relaxed)), -std::uint64_t{1});
-  }
-}
+void drop_reference(auto& context, batch_header& refs) { adjust_count(context, refs, -std::uint64_t{1}); }
 
-// Pushes a SLOT node on a list unless the list is inactive. Lock-free.
-inline bool attach(batch_header& node, atomic<std::uintptr_t>& list) {
-  for (std::uintptr_t head = list.load(acquire); head != inactive_list;) {
-    node.birth_or_next.store(head, relaxed);
-    if (list.compare_exchange_strong(head, reinterpret_cast<std::uintptr_t>(&node), seq_cst)) return true;
+// The lock-free lists of Hyaline and Crystalline-L.
+struct cas_lists {
+  // Lets go of every batch on a list that the caller has swapped out.
+  [[gnu::noinline]] static void traverse(auto& context, std::uintptr_t list) {
+    while (list != 0) {
+      const batch_header& node = header_at(list);
+      list = node.birth_or_next.load(relaxed);
+      drop_reference(context, header_at(node.blink.load(relaxed)));
+    }
   }
-  return false;
-}
+
+  // Pushes a SLOT node on a list unless the list is inactive.
+  static bool attach(auto& /*context*/, batch_header& node, atomic<std::uintptr_t>& list) {
+    for (std::uintptr_t head = list.load(acquire); head != inactive_list;) {
+      node.birth_or_next.store(head, relaxed);
+      if (list.compare_exchange_strong(head, reinterpret_cast<std::uintptr_t>(&node), seq_cst)) return true;
+    }
+    return false;
+  }
+};
 
 // The batch that a thread is filling.
 class batch {
  public:
   [[nodiscard]] std::size_t size() const { return size_; }
-  [[nodiscard]] std::uint64_t min_birth() const { return min_birth_; }
+  [[nodiscard]] std::uint64_t min_birth() const { return refs()->birth_or_next.load(relaxed); }
 
   // The SLOT nodes run from first() through next() up to, and without, refs().
   [[nodiscard]] batch_header* first() const { return &first_.header<batch_header>(); }
@@ -70,33 +82,48 @@ class batch {
     return &header_at(node->count_or_bnext.load(relaxed));
   }
 
+  // Each store to blink pairs with Crystalline-W's slow path, which follows it to the count and the birth.
   void add(retired_node node) {
     auto& header = node.header<batch_header>();
-    min_birth_ = std::min<std::uint64_t>(min_birth_, header.birth_or_next.load(relaxed));
     if (size_++ == 0) {
       refs_ = node;
       header.count_or_bnext.store(count_guard, relaxed);
+      header.blink.store(node.word() | refs_bit, release);
     } else {
-      header.blink.store(refs_.word(), relaxed);
+      const std::uint64_t birth = header.birth_or_next.load(relaxed);
+      if (birth < min_birth()) refs()->birth_or_next.store(birth, relaxed);
       header.count_or_bnext.store(first_.word(), relaxed);
+      header.blink.store(refs_.word(), release);
     }
     first_ = node;
+  }
+
+  // Doubles the batch with SLOT nodes that stand for nothing. They have size 0, and no free policy sees them.
+  void pad() {
+    for (std::size_t missing = size_; missing > 0; --missing) {
+      auto* stand_in = new batch_header;
+      stand_in->birth_or_next.store(UINT64_MAX, relaxed);
+      add({stand_in, 0});
+    }
   }
 
   // Call after the last attach(), with the number of lists that took a node. Starts a new batch.
   void publish(auto& context, std::uint64_t attached) {
     batch_header& counted = *refs();
-    counted.blink.store(first_.word(), relaxed);
+    counted.blink.store(first_.word() | refs_bit, release);
     *this = batch();
     adjust_count(context, counted, attached - count_guard);
+    context.template count<"batches">();
   }
 
   // Dissolves the batch. A failed try_retire may have overwritten births, so all get the earliest.
   void drain(auto take) {
+    if (size_ == 0) return;
+    const std::uint64_t earliest = min_birth();
     for (retired_node node = first_; size_ > 0; --size_) {
       auto& header = node.header<batch_header>();
       const auto following = retired_node::from_word(header.count_or_bnext.load(relaxed));
-      header.birth_or_next.store(min_birth_, relaxed);
+      header.birth_or_next.store(earliest, relaxed);
       take(node);
       node = following;
     }
@@ -110,7 +137,6 @@ class batch {
   retired_node first_{nullptr, 0};
   retired_node refs_{nullptr, 0};
   std::size_t size_ = 0;
-  std::uint64_t min_birth_ = UINT64_MAX;
 };
 
 }  // namespace smr::detail

@@ -1,5 +1,8 @@
-// The pace of the global era clock, for every scheme that stamps nodes with their birth.
+// The global era clock (Ramalhete, Correia: "Hazard Eras: Non-Blocking Memory Reclamation", SPAA 2017), for
+// every scheme that stamps nodes with their birth. Allocations advance it.
 #pragma once
+
+#include <optional>
 
 #include "common/scheme.hpp"
 
@@ -13,24 +16,66 @@ inline constexpr tunable era_every_tunable{
     .meaning =
         "a thread advances the era after this many allocations for each thread (epochf); 0 at every one"};
 
-// Era 0 means that nothing is reserved.
+// Era 0 means that nothing is reserved. It is also the birth of a node that was made outside any operation.
 inline constexpr std::uint64_t first_era = 1;
 
-// Tells one thread at which of its allocations to advance the clock.
-class era_pacer {
- public:
-  explicit era_pacer(const auto& context) : every_(context.tunable("era_every")) {}
+struct shared_era {
+  explicit shared_era(settings& /*config*/) {}
+  atomic<std::uint64_t> era{first_era};
+};
 
-  bool is_due(const auto& context) {
-    if (--countdown_ > 0) [[likely]]
-      return false;
-    countdown_ = static_cast<std::int64_t>(every_ * context.peers().size());
-    return true;
+// One thread's view of the clock.
+class era_clock {
+ public:
+  era_clock(const auto& context, shared_era& state) : era_(state.era), every_(context.tunable("era_every")) {}
+
+  [[nodiscard]] std::uint64_t now() const { return era_.load(acquire); }
+
+  // The birth era of a new node. If it is this thread's turn to advance the clock, `help()` runs first.
+  std::uint64_t birth(auto& context, auto help) {
+    if (--countdown_ <= 0) [[unlikely]] {
+      countdown_ = static_cast<std::int64_t>(every_ * context.peers().size());
+      help();
+      era_.fetch_add(1, seq_cst);
+      context.template count<"eras">();
+    }
+    return now();
+  }
+  std::uint64_t birth(auto& context) {
+    return birth(context, [] {});
+  }
+
+  // Reads a link within an era that was reserved beforehand. `reserve(era)` publishes that era or a later
+  // one, and returns which.
+  std::uintptr_t protect(const atomic<std::uintptr_t>& from, std::uint64_t reserved, auto reserve) const {
+    return *protect_unless(from, reserved, reserve, [](std::uint64_t /*failures*/) { return false; });
+  }
+
+  // The same, until `give_up(failures)`.
+  std::optional<std::uintptr_t> protect_unless(const atomic<std::uintptr_t>& from, std::uint64_t reserved,
+                                               auto reserve, auto give_up) const {
+    for (std::uint64_t failures = 1;; ++failures) {
+      // The link first, so that its target was born by the era that follows.
+      const std::uintptr_t word = from.load(acquire);
+      const std::uint64_t era = now();
+      if (era == reserved) [[likely]]
+        return word;
+      reserved = reserve(era);
+      if (give_up(failures)) return std::nullopt;
+    }
   }
 
  private:
+  atomic<std::uint64_t>& era_;
   std::uint64_t every_;
   std::int64_t countdown_ = 0;
 };
+
+// The plain way to reserve an era. Pairs with the fence ahead of a scan: either the scan sees this era, or
+// our next load sees the unlink.
+inline std::uint64_t publish_era(atomic<std::uint64_t>& reservation, std::uint64_t era) {
+  store_and_fence(reservation, era);
+  return era;
+}
 
 }  // namespace smr::detail

@@ -1,0 +1,53 @@
+// Retired nodes that know their lifetime in eras, for hazard eras and the schemes that descend from it.
+#pragma once
+
+#include "common/snapshot.hpp"
+#include "reclaimers/core/era_clock.hpp"
+
+namespace smr::detail {
+
+struct lifetime {
+  std::uint64_t birth = 0;
+  std::uint64_t retirement = 0;
+};
+
+inline constexpr std::array era_limbo_tunables{
+    era_every_tunable,
+    tunable{.name = "scan_every", .value = 120, .meaning = "retires between two scans (emptyf)"},
+};
+
+class era_limbo {
+ public:
+  explicit era_limbo(std::size_t scan_every) : scan_every_(scan_every), until_scan_(scan_every) {}
+
+  // Returns whether a scan is due. The scan needs no fence of its own.
+  [[nodiscard]] bool add(retired_node node, const era_clock& clock) {
+    // A clock read that overtook the unlink could end the lifetime before the era of a reader that got in.
+    store_load_fence();
+    node.header<lifetime>().retirement = clock.now();
+    nodes_.push(node);
+    if (--until_scan_ != 0) [[likely]]
+      return false;
+    until_scan_ = scan_every_;
+    return true;
+  }
+
+  // Frees the nodes in whose lifetime nothing is reserved.
+  void release_outside(auto& context, auto& reserved) {
+    reserved.seal();
+    context.release_if(nodes_, [&reserved](retired_node node) {
+      const lifetime& life = node.header<lifetime>();
+      return !reserved.any_within(life.birth, life.retirement);
+    });
+    context.template count<"scans">();
+  }
+
+  void drain(auto take) { nodes_.drain(take); }
+
+ private:
+  std::size_t scan_every_;
+  std::size_t until_scan_;
+  bag nodes_;
+};
+
+}  // namespace smr::detail

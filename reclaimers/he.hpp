@@ -1,0 +1,72 @@
+// Hazard eras (Ramalhete, Correia: "Hazard Eras: Non-Blocking Memory Reclamation", SPAA 2017).
+//
+// Hazard pointers, with an era of a global clock in place of each pointer. A node records the eras of its
+// birth and its retirement, and is freed once no slot holds an era from the one to the other. A reader has to
+// publish, and pay for a fence, only when the clock has moved since it last used the slot.
+//
+// Garbage:  bounded; a stalled thread holds the nodes that were alive in the eras of its slots.
+// Differs from the paper:  allocations advance the clock, and a scan runs every so many retires on a sorted
+//   copy of the eras, as in Nikolaev and Ravindran's evaluation. Doing both at each retire is much slower.
+#pragma once
+
+#include "reclaimers/core/era_limbo.hpp"
+
+namespace smr {
+
+template <class Context>
+class he {
+ public:
+  static constexpr scheme_traits traits{
+      .bounds_garbage = true, .progress = progress::lock_free, .validates = true};
+  static constexpr std::array tunables = detail::era_limbo_tunables;
+  static constexpr std::array events{"eras", "scans"};
+
+  using header = detail::lifetime;
+  using shared = detail::shared_era;
+
+  he(Context& context, shared& state)
+      : context_(context), clock_(context, state), limbo_(context.tunable("scan_every")) {}
+
+  void begin_op() {}
+
+  void end_op(unsigned slots_used) {
+    for (unsigned slot = 0; slot < slots_used; ++slot) eras_[slot].store(0, release);
+  }
+
+  // get_protected
+  std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
+    atomic<std::uint64_t>& held = eras_[slot];
+    return clock_.protect(from, held.load(relaxed),
+                          [&held](std::uint64_t era) { return detail::publish_era(held, era); });
+  }
+
+  void protect_new(unsigned slot, const void* /*node*/) {
+    const std::uint64_t era = clock_.now();
+    if (era != eras_[slot].load(relaxed)) detail::publish_era(eras_[slot], era);
+  }
+
+  void on_create(header& node) { node.birth = clock_.birth(context_); }
+
+  void retire(retired_node node) {
+    if (limbo_.add(node, clock_)) scan();
+  }
+
+  void drain(auto take) { limbo_.drain(take); }
+
+ private:
+  [[gnu::noinline]] void scan() {
+    reserved_.clear();
+    for (const he& peer : context_.peers()) {
+      for (const auto& era : peer.eras_) reserved_.add(era.load(acquire));
+    }
+    limbo_.release_outside(context_, reserved_);
+  }
+
+  Context& context_;
+  detail::era_clock clock_;
+  detail::era_limbo limbo_;
+  snapshot reserved_;
+  alignas(cache_line) std::array<atomic<std::uint64_t>, Context::slots> eras_{};
+};
+
+}  // namespace smr

@@ -1,0 +1,81 @@
+// Interval-based reclamation, 2GEIBR (Wen, Izraelevitz, Cai, Beadle, Scott: "Interval-Based Memory
+// Reclamation", PPoPP 2018).
+//
+// A thread reserves one interval of eras, from the start of its operation to its latest read of a link. A
+// node records the eras of its birth and its retirement, and is freed once that lifetime meets no interval.
+//
+// Garbage:  bounded while a thread stalls: it holds the nodes that were alive in its interval. An operation
+//   that keeps running and never ends widens its interval without limit.
+// Differs from the paper:  a scan works on a sorted copy of the intervals, so that it reads each only once.
+#pragma once
+
+#include "reclaimers/core/era_limbo.hpp"
+#include "reclaimers/core/interval_snapshot.hpp"
+
+namespace smr {
+
+template <class Context>
+class ibr {
+ public:
+  static constexpr scheme_traits traits{
+      .bounds_garbage = true, .progress = progress::lock_free, .validates = true};
+  static constexpr std::array tunables = detail::era_limbo_tunables;
+  static constexpr std::array events{"eras", "scans"};
+
+  using header = detail::lifetime;
+  using shared = detail::shared_era;
+
+  ibr(Context& context, shared& state)
+      : context_(context), clock_(context, state), limbo_(context.tunable("scan_every")) {}
+
+  // start_op
+  void begin_op() {
+    const std::uint64_t era = clock_.now();
+    upper_.store(era, release);
+    detail::publish_era(lower_, era);
+  }
+
+  // An interval that starts at infinity is empty, wherever it ends.
+  void end_op(unsigned /*slots_used*/) { lower_.store(infinity, release); }
+
+  // read
+  std::uintptr_t protect(unsigned /*slot*/, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
+    return clock_.protect(from, upper_.load(relaxed),
+                          [this](std::uint64_t era) { return detail::publish_era(upper_, era); });
+  }
+
+  void protect_new(unsigned /*slot*/, const void* /*node*/) {
+    const std::uint64_t era = clock_.now();
+    if (era != upper_.load(relaxed)) detail::publish_era(upper_, era);
+  }
+
+  void on_create(header& node) { node.birth = clock_.birth(context_); }
+
+  void retire(retired_node node) {
+    if (limbo_.add(node, clock_)) scan();
+  }
+
+  void drain(auto take) { limbo_.drain(take); }
+
+ private:
+  static constexpr std::uint64_t infinity = UINT64_MAX;
+
+  // empty
+  [[gnu::noinline]] void scan() {
+    reserved_.clear();
+    for (const ibr& peer : context_.peers()) {
+      const std::uint64_t lower = peer.lower_.load(acquire);
+      if (lower != infinity) reserved_.add(lower, peer.upper_.load(acquire));
+    }
+    limbo_.release_outside(context_, reserved_);
+  }
+
+  Context& context_;
+  detail::era_clock clock_;
+  detail::era_limbo limbo_;
+  detail::interval_snapshot reserved_;
+  alignas(cache_line) atomic<std::uint64_t> lower_{infinity};
+  atomic<std::uint64_t> upper_{0};
+};
+
+}  // namespace smr
