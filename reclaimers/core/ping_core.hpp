@@ -12,10 +12,11 @@
 
 namespace smr::detail {
 
-inline constexpr tunable ping_every_tunable{.name = "ping_every",
-                                            .value = 24576,
-                                            .stress_most = 4,
-                                            .meaning = "retires between two rounds of pings (reclaimFreq)"};
+inline constexpr tunable ping_every_tunable{
+    .name = "ping_every",
+    .value = 24576,
+    .stress_most = 4,
+    .meaning = "how far a bag grows before its thread pings the others"};
 
 // A base of the scheme, whose `events` must include these. Every slot has to be 0 between operations.
 template <class Context>

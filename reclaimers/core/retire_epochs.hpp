@@ -1,0 +1,110 @@
+// An epoch reservation for each thread and a retire epoch for each node (Wen, Izraelevitz, Cai, Beadle,
+// Scott: "Interval-Based Memory Reclamation"), for RCU, QSBR and EpochPOP.
+//
+// The epoch advances with allocation, and waits for nobody. A thread that holds a node read the epoch before
+// the node was unlinked, and so reserves its retire epoch or an earlier one. A node that was retired before
+// the oldest reservation is therefore safe.
+#pragma once
+
+#include <algorithm>
+#include <deque>
+
+#include "reclaimers/core/era_clock.hpp"
+
+namespace smr::detail {
+
+template <class Context>
+class retire_epochs {
+ public:
+  static constexpr std::array tunables{
+      era_every_tunable,
+      tunable{.name = "scan_every", .value = 120, .meaning = "retires between two scans (emptyf)"},
+  };
+  static constexpr std::array events{"epochs", "scans"};
+
+  struct header {};
+  struct shared {
+    explicit shared(settings& /*config*/) {}
+    atomic<std::uint64_t> epoch{first_era};
+  };
+
+  void on_create(header& /*node*/) {
+    if (pacer_.is_due(context_)) [[unlikely]] {
+      shared_.epoch.fetch_add(1, seq_cst);
+      context_.template count<"epochs">();
+    }
+  }
+
+  void retire(retired_node node) {
+    // The retire epoch, and the reservations, have to be read once the unlink is visible.
+    store_load_fence();
+    limbo_.push_back({node, shared_.epoch.load(acquire)});
+    if (--until_scan_ == 0) [[unlikely]]
+      scan();
+  }
+
+  void drain(auto take) {
+    for (const stamped& each : limbo_) take(each.node);
+    limbo_.clear();
+  }
+
+ protected:
+  retire_epochs(Context& context, shared& state)
+      : context_(context),
+        shared_(state),
+        pacer_(context),
+        scan_every_(context.tunable("scan_every")),
+        until_scan_(scan_every_) {}
+
+  // Pairs with scan(): either it sees the reservation, or our next load sees the unlink.
+  void reserve_epoch() { store_and_fence(reserved_, shared_.epoch.load(acquire)); }
+
+  // Needs no fence: until this one is visible, the reservation that it replaces covers more.
+  void renew_reservation() {
+    const std::uint64_t epoch = shared_.epoch.load(acquire);
+    if (reserved_.load(relaxed) != epoch) reserved_.store(epoch, release);
+  }
+
+  void drop_reservation() { reserved_.store(nothing_reserved, release); }
+
+  [[nodiscard]] std::size_t limbo_size() const { return limbo_.size(); }
+
+  // Frees the nodes for which `safe(node)` holds, whatever their epochs.
+  void release_if(auto safe) {
+    std::erase_if(limbo_, [&](const stamped& each) {
+      if (!safe(each.node)) return false;
+      context_.release(each.node);
+      return true;
+    });
+  }
+
+ private:
+  static constexpr std::uint64_t nothing_reserved = UINT64_MAX;
+
+  struct stamped {
+    retired_node node;
+    std::uint64_t retire_epoch;
+  };
+
+  // empty
+  [[gnu::noinline]] void scan() {
+    until_scan_ = scan_every_;
+    std::uint64_t oldest = nothing_reserved;
+    for (const retire_epochs& peer : context_.peers())
+      oldest = std::min(oldest, peer.reserved_.load(acquire));
+    for (; !limbo_.empty() && limbo_.front().retire_epoch < oldest; limbo_.pop_front())
+      context_.release(limbo_.front().node);
+    context_.template count<"scans">();
+  }
+
+  Context& context_;
+  shared& shared_;
+  era_pacer pacer_;
+  std::size_t scan_every_;
+  std::size_t until_scan_;
+  // In order of epochs, so that a scan stops at the first node that it has to keep.
+  std::deque<stamped> limbo_;
+  alignas(cache_line) atomic<std::uint64_t> reserved_{nothing_reserved};
+};
+
+}  // namespace smr::detail
