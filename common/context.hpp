@@ -86,6 +86,10 @@ class context {
     static_assert(index < events_of<scheme_type>().size(),
                   "smrbench: the scheme counts an event that its `events` does not list.");
     events_[index].add(static_cast<std::int64_t>(times));
+    if constexpr (Event.view() == "epochs" || Event.view() == "eras") {
+      if (heap_.observer() != nullptr && times != 0) [[unlikely]]
+        heap_.observer()->epoch_advanced();
+    }
   }
 
  private:

@@ -6,6 +6,7 @@
 //   as operations retire more nodes, on average, than they free.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -13,6 +14,7 @@
 
 #include "common/bag.hpp"
 #include "common/counters.hpp"
+#include "common/observer.hpp"
 #include "common/pool.hpp"
 #include "common/settings.hpp"
 
@@ -66,26 +68,28 @@ class heap {
   }
 
   void release(retired_node node) {
-    trace::released(node.address(), node.bytes());
-    if (policy_ == free_policy::batch) {
-      free_garbage(node);
-    } else if (policy_ == free_policy::amortized) {
-      backlog_.push(node);
-    } else if (policy_ == free_policy::pool) {
-      pool_.put(node);
-      garbage_.add(-1);
-    }
+    if (batches_observed()) [[unlikely]]
+      return free_observed(node);
+    apply_policy(node);
   }
 
   void release(bag& nodes) {
     if (policy_ == free_policy::amortized && !trace::enabled) return backlog_.take_all(nodes);
-    nodes.drain([this](retired_node node) { release(node); });
+    if (batches_observed()) [[unlikely]]
+      return free_observed(nodes, nodes.size(), heap_observer::source::bag);
+    nodes.drain([this](retired_node node) { apply_policy(node); });
   }
 
   template <class Safe>
   void release_if(bag& nodes, Safe safe) {
-    nodes.drain([&](retired_node node) { safe(node) ? release(node) : kept_.push(node); });
+    // Under an observer the frees come last, so that it does not time `safe` with them.
+    const bool observed = batches_observed();
+    nodes.drain([&](retired_node node) {
+      if (!safe(node)) return kept_.push(node);
+      observed ? backlog_.push(node) : apply_policy(node);
+    });
     nodes.swap(kept_);
+    if (observed) release(backlog_);
   }
 
   // Runs before each operation, where the thread holds nothing and cannot be neutralized.
@@ -103,6 +107,10 @@ class heap {
 
   [[nodiscard]] std::int64_t garbage() const { return garbage_.read(); }
 
+  // Null unless a meter is watching. Only the owning thread may use or change it.
+  [[nodiscard]] heap_observer* observer() const { return observer_; }
+  void set_observer(heap_observer* observer) { observer_ = observer; }
+
   void add_to(totals& sum) const {
     sum.allocations += allocations_.read();
     sum.deallocations += deallocations_.read();
@@ -111,6 +119,18 @@ class heap {
   }
 
  private:
+  void apply_policy(retired_node node) {
+    trace::released(node.address(), node.bytes());
+    if (policy_ == free_policy::batch) {
+      free_garbage(node);
+    } else if (policy_ == free_policy::amortized) {
+      backlog_.push(node);
+    } else if (policy_ == free_policy::pool) {
+      pool_.put(node);
+      garbage_.add(-1);
+    }
+  }
+
   void deallocate(retired_node node) {
     allocator_.deallocate(node.address(), node.bytes());
     deallocations_.add(1);
@@ -124,10 +144,34 @@ class heap {
   [[gnu::noinline]] void free_at_rate() {
     std::size_t quota = rate_;
     if (backlog_.size() >= backlog_step_) quota += backlog_.size() / backlog_step_;
+    if (observer_ != nullptr) [[unlikely]]
+      return free_observed(backlog_, std::min(quota, backlog_.size()), heap_observer::source::backlog);
     for (; quota > 0 && !backlog_.empty(); --quota) free_garbage(backlog_.pop());
   }
 
+  [[nodiscard]] bool batches_observed() const {
+    return observer_ != nullptr && policy_ == free_policy::batch;
+  }
+
+  [[gnu::noinline]] void free_observed(retired_node node) {
+    observer_->freeing(heap_observer::source::node);
+    free_garbage(node);
+    observer_->freed(1);
+  }
+
+  // Reports a few frees at a time, since reading a clock costs about as much as a quick one.
+  [[gnu::noinline]] void free_observed(bag& nodes, std::size_t count, heap_observer::source from) {
+    if (count != 0) observer_->freeing(from);
+    while (count != 0) {
+      const std::size_t group = std::min<std::size_t>(count, 16);
+      for (std::size_t i = 0; i < group; ++i) free_garbage(nodes.pop());
+      observer_->freed(group);
+      count -= group;
+    }
+  }
+
   free_policy policy_;
+  heap_observer* observer_ = nullptr;
   bag backlog_;
   [[no_unique_address]] Allocator allocator_;
   counter allocations_;

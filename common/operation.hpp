@@ -10,6 +10,7 @@
 
 #include "common/link.hpp"
 #include "common/nodes.hpp"
+#include "common/observer.hpp"
 #include "common/traits.hpp"
 
 namespace smr::detail {
@@ -35,6 +36,9 @@ class thread {
  private:
   template <class>
   friend class operation;
+  friend void set_observer(thread& self, heap_observer* observer) {
+    self.seat_.heap().set_observer(observer);
+  }
   seat<Context>& seat_;
 };
 

@@ -1,0 +1,75 @@
+// A bump allocator (Brown: "Reclaiming Memory for Lock-Free Data Structures: There has to be a Better Way",
+// section 7).
+//
+// Each thread cuts its nodes, one after the other, from memory of its own, and freeing does nothing. That
+// takes the allocator out of a comparison. Only the pool policy reuses a node.
+//
+// Differs from the paper:  memory is mapped in growing chunks as it is needed, not all in advance, so that
+//   the resident size means something. A node's first use may therefore take a page fault.
+#pragma once
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <utility>
+
+namespace smr {
+
+class bump {
+ public:
+  bump() = default;
+  bump(const bump&) = delete;
+  bump& operator=(const bump&) = delete;
+  ~bump() {
+    while (newest_ != nullptr) {
+      chunk* last = std::exchange(newest_, newest_->older);
+      munmap(last, last->bytes);
+    }
+  }
+
+  void* allocate(std::size_t bytes) {
+    // The next address is a multiple of 8, and has to be one of 16 if the size is.
+    const std::uintptr_t node = next_ + (next_ & ~bytes & 8);
+    if (node + bytes > end_) [[unlikely]]
+      return allocate_in_new_chunk(bytes);
+    next_ = node + bytes;
+    return reinterpret_cast<void*>(node);
+  }
+  void deallocate(void* /*node*/, std::size_t /*bytes*/) {}
+
+  static std::string version() { return "1"; }
+  static constexpr std::array<const char*, 0> variables{};
+  // There is no library for another to replace.
+  static bool serves_nodes() { return true; }
+
+ private:
+  // A whole cache line, so that the nodes start on one.
+  struct alignas(64) chunk {
+    chunk* older;
+    std::size_t bytes;
+  };
+
+  // The first chunk holds the largest node.
+  static constexpr std::size_t first_bytes = std::size_t{1} << 20;
+  static constexpr std::size_t most_bytes = std::size_t{64} << 20;
+
+  [[gnu::noinline]] void* allocate_in_new_chunk(std::size_t bytes) {
+    const std::size_t size = newest_ != nullptr ? std::min(2 * newest_->bytes, most_bytes) : first_bytes;
+    void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED) return nullptr;
+    newest_ = ::new (memory) chunk{newest_, size};
+    next_ = reinterpret_cast<std::uintptr_t>(newest_ + 1) + bytes;
+    end_ = reinterpret_cast<std::uintptr_t>(memory) + size;
+    return newest_ + 1;
+  }
+
+  std::uintptr_t next_ = 0;
+  std::uintptr_t end_ = 0;
+  chunk* newest_ = nullptr;
+};
+
+}  // namespace smr

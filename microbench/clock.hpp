@@ -1,0 +1,43 @@
+// Time.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <ctime>
+
+namespace smr::detail::bench {
+
+inline constexpr std::uint64_t microsecond = 1000;
+inline constexpr std::uint64_t millisecond = 1000 * microsecond;
+inline constexpr std::uint64_t second = 1000 * millisecond;
+
+inline std::uint64_t now_ns() {
+  timespec time{};
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  return static_cast<std::uint64_t>(time.tv_sec) * second + static_cast<std::uint64_t>(time.tv_nsec);
+}
+
+// The cheapest steady clock, in units of its own.
+inline std::uint64_t now_ticks() {
+#if defined(__x86_64__)
+  return __builtin_ia32_rdtsc();
+#else
+  return now_ns();
+#endif
+}
+
+// What a clock reports, at the least, for an interval in which nothing happens.
+inline std::uint64_t reading_cost(auto clock) {
+  std::uint64_t least = UINT64_MAX;
+  for (int i = 0; i < 200; ++i) {
+    const std::uint64_t before = clock();
+    least = std::min(least, clock() - before);
+  }
+  return least;
+}
+
+inline std::uint64_t minus_or_zero(std::uint64_t from, std::uint64_t amount) {
+  return from - std::min(from, amount);
+}
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,70 @@
+#include "microbench/crew.hpp"
+
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <climits>
+#include <system_error>
+
+#include "microbench/clock.hpp"
+#include "microbench/errors.hpp"
+
+namespace smr::detail::bench {
+namespace {
+
+// Below the size of a huge page, one of which would otherwise make each thread's stack resident.
+void shrink_stacks() {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, std::size_t{1} << 20);
+  pthread_setattr_default_np(&attributes);
+  pthread_attr_destroy(&attributes);
+}
+
+}  // namespace
+
+bool gate::arrive() {
+  if (missing_.fetch_sub(1, std::memory_order_acq_rel) != 1) return false;
+  syscall(SYS_futex, &missing_, FUTEX_WAKE_PRIVATE, INT_MAX);
+  return true;
+}
+
+void gate::wait() const {
+  while (!wait_for(3600 * second)) {
+  }
+}
+
+bool gate::wait_for(std::uint64_t ns) const {
+  const timespec limit{static_cast<time_t>(ns / second), static_cast<long>(ns % second)};
+  if (const std::uint32_t seen = missing_.load(std::memory_order_acquire); seen != 0)
+    syscall(SYS_futex, &missing_, FUTEX_WAIT_PRIVATE, seen, &limit);
+  return is_open();
+}
+
+crew::crew(std::size_t size, std::function<void(std::size_t)> work, const failure_handler& fail)
+    : work_(std::move(work)) {
+  shrink_stacks();
+  const auto guarded = [this, &fail](std::size_t index) {
+    try {
+      work_(index);
+    } catch (...) {
+      fail(std::current_exception());
+    }
+  };
+  try {
+    while (threads_.size() < size) threads_.emplace_back(guarded, threads_.size());
+  } catch (const std::system_error& error) {
+    fail(std::make_exception_ptr(usage_error("--threads: the system refused thread " +
+                                             std::to_string(threads_.size() + 1) + ": " + error.what())));
+  } catch (...) {
+    fail(std::current_exception());
+  }
+}
+
+crew::~crew() {
+  for (std::thread& each : threads_) each.join();
+}
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,117 @@
+// The measured loop. It is the only caller of a structure's operations, so they are compiled once for each
+// triple. It reads no clock and writes nothing shared.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "common/structure.hpp"
+#include "microbench/random.hpp"
+
+namespace smr::detail::bench {
+
+struct request {
+  key_type key;
+  std::uint64_t dice;  // below `mix::sides`
+};
+
+// Which throws of the dice mean which operation. The highest are lookups.
+struct mix {
+  static constexpr std::uint64_t sides = std::uint64_t{1} << 32;
+  std::uint64_t insert_below;
+  std::uint64_t erase_below;
+  std::uint64_t put_below;
+};
+
+struct tally {
+  std::uint64_t ops = 0;
+  std::uint64_t added = 0;
+  std::uint64_t removed = 0;
+  std::uint64_t replaced = 0;
+  std::uint64_t key_sum = 0;       // of the keys added less those removed, modulo 2^64
+  std::uint64_t wrong_values = 0;  // lookups that found something else than was stored
+
+  void add(key_type key) {
+    ++added;
+    key_sum += key;
+  }
+  void remove(key_type key) {
+    ++removed;
+    key_sum -= key;
+  }
+  void operator+=(const tally& other) {
+    ops += other.ops;
+    added += other.added;
+    removed += other.removed;
+    replaced += other.replaced;
+    key_sum += other.key_sum;
+    wrong_values += other.wrong_values;
+  }
+};
+
+// What one thread carries from one call of the loop to the next.
+struct lane {
+  random_stream random;
+  key_type key_range;
+  mix shares;
+  const std::atomic<bool>* stop;
+  tally done;
+};
+
+inline request draw_uniform(random_stream& random, key_type key_range) {
+  const auto [index, fraction] = random.below(key_range);
+  return {index + 1, fraction >> 32};
+}
+
+// Every key is stored with itself as its value.
+template <class Map, class Thread>
+[[gnu::always_inline]] inline void apply_to_map(Map& map, Thread& self, request next, const mix& shares,
+                                                tally& done) {
+  if (next.dice >= shares.put_below) {
+    if (map.find(self, next.key).value_or(next.key) != next.key) ++done.wrong_values;
+  } else if (next.dice < shares.insert_below) {
+    if (map.insert(self, next.key, next.key)) done.add(next.key);
+  } else if (next.dice < shares.erase_below) {
+    if (map.erase(self, next.key)) done.remove(next.key);
+  } else if (map.put(self, next.key, next.key)) {
+    done.add(next.key);
+  } else if constexpr (Map::traits.kind == structure_kind::map) {
+    ++done.replaced;
+  }
+}
+
+template <class Sequence, class Thread>
+[[gnu::always_inline]] inline void apply_to_sequence(Sequence& sequence, Thread& self, request next,
+                                                     const mix& shares, tally& done) {
+  if (next.dice < shares.insert_below) {
+    sequence.push(self, next.key);
+    done.add(next.key);
+  } else if (const std::optional<value_type> value = sequence.pop(self)) {
+    done.remove(*value);
+  }
+}
+
+// Runs `count` operations, or fewer if told to stop: those of the script, or without one, on uniform keys.
+template <class Structure, class Thread>
+void run_operations(Structure& structure, Thread& self, lane& state, const request* script,
+                    std::uint64_t count) {
+  constexpr structure_kind kind = Structure::traits.kind;
+  // Copies, which the fences inside an operation do not force back to memory.
+  random_stream random = state.random;
+  const key_type key_range = state.key_range;
+  const mix shares = state.shares;
+  const std::atomic<bool>& stop = *state.stop;
+  tally done;
+  for (; done.ops != count && !stop.load(relaxed); ++done.ops) {
+    const request next = script != nullptr ? script[done.ops] : draw_uniform(random, key_range);
+    if constexpr (kind == structure_kind::queue || kind == structure_kind::stack) {
+      apply_to_sequence(structure, self, next, shares, done);
+    } else {
+      apply_to_map(structure, self, next, shares, done);
+    }
+  }
+  state.random = random;
+  state.done += done;
+}
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,68 @@
+// The driver: runs one trial of the triple that it was linked with, and prints one row.
+#include <cerrno>
+#include <cstdio>
+#include <cstring>
+
+#include "microbench/errors.hpp"
+#include "microbench/memory.hpp"
+#include "microbench/output.hpp"
+#include "microbench/trial.hpp"
+
+namespace smr::detail::bench {
+namespace {
+
+int print(const std::string& text) {
+  if (std::fputs(text.c_str(), stdout) >= 0 && std::fflush(stdout) == 0) return exit_ok;
+  say(std::string("cannot write to standard output: ") + std::strerror(errno));
+  return exit_failed;
+}
+
+std::string help(const std::string& options_text, const triple& subject) {
+  std::string text = options_text + "Tunables:\n";
+  for (const tunable& each : subject.tunables) {
+    std::string entry = "  " + std::string(each.name) + "=" + std::to_string(each.value);
+    entry.resize(std::max<std::size_t>(entry.size() + 1, 30), ' ');
+    text += entry + std::string(each.meaning) + "\n";
+  }
+  return text +
+         "\nSetbench's flags:\n  -nwork N  -nprefill N  -i P  -d P  -insdel I D  -k K  -t MILLISECONDS  "
+         "-prefillsize N\n  -dist-uniform  -dist-zipf THETA  -pin LIST  -rq 0  -rqsize N  -nrq 0\n";
+}
+
+int report(const triple& subject, const options& chosen, const result& found) {
+  constexpr std::array writers{as_csv, as_json, as_setbench};
+  const int written =
+      print(writers[static_cast<std::size_t>(chosen.format)](make_row(subject, chosen, found)));
+  if (found.status == status::ok) return written;
+  say((found.status == status::invalid ? "invalid trial: " : "") + found.detail);
+  return found.status == status::memory_limit ? exit_memory_limit : exit_failed;
+}
+
+int run(const std::string& program, const std::vector<std::string>& arguments) {
+  const triple subject = the_triple();
+  const command_line line = read_command_line(program, arguments);
+  if (!line.help.empty()) return print(help(line.help, subject));
+  const options chosen = interpret(line, subject, {locate_cpus(allowed_cpus()), free_bytes()});
+  if (!subject.allocator_serves_nodes()) {
+    throw std::runtime_error(std::string(subject.allocator_name) +
+                             " does not serve this driver's nodes; is another allocator in LD_PRELOAD?");
+  }
+  const auto finish = [&](const result& found) { return report(subject, chosen, found); };
+  return finish(run_trial(subject, chosen, finish));
+}
+
+}  // namespace
+}  // namespace smr::detail::bench
+
+int main(int argc, char** argv) {
+  namespace bench = smr::detail::bench;
+  try {
+    return bench::run(argv[0], {argv + 1, argv + argc});
+  } catch (const bench::usage_error& error) {
+    bench::say(error.what());
+    return bench::exit_usage;
+  } catch (const std::exception& error) {
+    bench::say(error.what());
+    return bench::exit_failed;
+  }
+}

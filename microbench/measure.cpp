@@ -1,0 +1,222 @@
+// The timed phase. The main thread starts and stops the workers, and samples garbage and memory in between.
+#include <algorithm>
+
+#include "microbench/errors.hpp"
+#include "microbench/papi.hpp"
+#include "microbench/phases.hpp"
+
+namespace smr::detail::bench {
+namespace {
+
+// Both intervals vary at random around these means, so that they cannot fall in step with a scheme's period.
+constexpr std::uint64_t mean_sample_ns = 5 * millisecond;
+constexpr std::uint64_t mean_ops_between_latencies = 256;
+
+// How long stopped workers may all stand still before the stalled threads are taken to be in their way.
+constexpr std::uint64_t patience_ns = 50 * millisecond;
+
+struct alignas(cache_line) worker_report {
+  bool pinned = false;
+  tally done;
+  std::uint64_t finished_ns = 0;
+  std::optional<std::vector<long long>> counters;
+  std::optional<latency_histogram> latency;
+};
+
+class timed_phase {
+ public:
+  timed_phase(stage& on, const std::vector<std::string>& papi_events, timeline* trace)
+      : on_(on), chosen_(on.chosen), papi_events_(papi_events), trace_(trace) {}
+
+  measurement run() && {
+    if (trace_ != nullptr) sampler_track_ = &trace_->open_track(chosen_.threads, on_.target, before_.garbage);
+    {
+      const crew workers(
+          chosen_.threads, [this](std::size_t thread) { work(thread); }, on_.fail);
+      joined_.wait();
+      const crew sleepers(
+          chosen_.stalled, [this](std::size_t /*thread*/) { stall(); }, on_.fail);
+      asleep_.wait();
+      start();
+      sample_until_the_end();
+      await_workers();
+      after_ = on_.target.totals();
+      if (!wake_up_.is_open()) wake_up_.arrive();
+      counted_.arrive();
+    }
+    sum_up();
+    return std::move(found_);
+  }
+
+ private:
+  void work(std::size_t thread) {
+    worker_report& report = reports_[thread];
+    report.pinned = on_.pin(thread);
+    if (chosen_.latency) report.latency.emplace();
+    thread_counters counters(papi_events_);
+    const std::unique_ptr<participant> self = on_.target.join();
+    if (trace_ != nullptr) self->observe(&trace_->open_track(thread, on_.target, before_.garbage));
+    lane state = on_.load.worker_lane(thread, on_.stop);
+    const std::uint64_t quota = chosen_.ops ? chosen_.share(*chosen_.ops, thread) : UINT64_MAX;
+
+    // Waking hundreds of threads takes milliseconds, so they are all spinning before the clock starts.
+    joined_.arrive();
+    get_set_.wait();
+    spinning_.arrive();
+    for (backoff pause; !go_.load(acquire);) pause.wait();
+
+    counters.start();
+    if (report.latency) {
+      run_sampled(*self, thread, state, quota, *report.latency);
+    } else {
+      on_.load.run(*self, thread, state, quota);
+    }
+    report.finished_ns = now_ns();
+    report.counters = counters.stop();
+    report.done = state.done;
+    self->observe(nullptr);
+
+    // Leaving frees garbage, which must not count as part of the trial. But one who is done while others
+    // still run leaves at once, since an idle member can hold up reclamation.
+    workers_done_.fetch_add(1, relaxed);
+    if (finished_.arrive() || on_.stop.load(relaxed)) counted_.wait();
+  }
+
+  void run_sampled(participant& self, std::size_t thread, lane& state, std::uint64_t quota,
+                   latency_histogram& latency) const {
+    random_stream gaps = chosen_.stream(purpose::latency, thread);
+    for (;;) {
+      const std::uint64_t gap = gaps.below(2 * mean_ops_between_latencies - 1).index;
+      on_.load.run(self, thread, state, std::min(gap, quota - state.done.ops));
+      const std::uint64_t ops = state.done.ops;
+      if (ops == quota) return;
+      request next{};
+      on_.load.fill(thread, state, {&next, 1});
+      const std::uint64_t start = now_ns();
+      self.run(state, &next, 1);
+      const std::uint64_t end = now_ns();
+      if (state.done.ops == ops) return;
+      latency.add(minus_or_zero(end - start, clock_cost_ns_));
+    }
+  }
+
+  void stall() {
+    struct sleeper {
+      timed_phase& phase;
+      std::atomic<bool> announced{false};
+    } state{*this};
+    // Runs again each time that the thread is neutralized, which cannot happen before the workers start.
+    const auto sleep = [](void* argument) {
+      auto& self = *static_cast<sleeper*>(argument);
+      if (!self.announced.exchange(true)) self.phase.asleep_.arrive();
+      self.phase.wake_up_.wait();
+    };
+    const std::unique_ptr<participant> self = on_.target.join();
+    while (!wake_up_.is_open()) self->stall(sleep, &state);
+  }
+
+  void start() {
+    get_set_.arrive();
+    spinning_.wait();
+    before_ = on_.target.totals();
+    if (trace_ != nullptr) trace_->start();
+    start_ns_ = now_ns();
+    go_.store(true, release);
+  }
+
+  void sample_until_the_end() {
+    random_stream intervals = chosen_.stream(purpose::sampler);
+    const std::uint64_t deadline = chosen_.duration_ns ? start_ns_ + *chosen_.duration_ns : UINT64_MAX;
+    while (!on_.stop.load(relaxed)) {
+      const std::uint64_t interval = mean_sample_ns / 2 + intervals.below(mean_sample_ns).index;
+      if (finished_.wait_for(std::min(interval, minus_or_zero(deadline, now_ns())))) return;
+      if (now_ns() >= deadline) return on_.stop.store(true, relaxed);
+      sample_garbage();
+      on_.check_memory();
+    }
+  }
+
+  void sample_garbage() {
+    const std::uint64_t at_ns = now_ns() - start_ns_;
+    const auto sum = undisturbed(chosen_.domain.max_threads, [this] { return on_.target.garbage(); });
+    if (!sum) return;
+    const std::int64_t nodes = std::max<std::int64_t>(*sum - before_.garbage, 0);
+    found_.garbage.add(at_ns, nodes);
+    if (sampler_track_ != nullptr) {
+      const std::uint64_t ticks = now_ticks();
+      sampler_track_->record({ticks, ticks, nodes, timeline_event::garbage});
+    }
+  }
+
+  // A scheme that waits for a grace period keeps a worker in its last operation until the stalled wake up.
+  void await_workers() {
+    std::size_t done = workers_done_.load(relaxed);
+    for (std::uint64_t since = now_ns(); !finished_.wait_for(patience_ns);) {
+      if (const std::size_t by_now = workers_done_.load(relaxed); by_now != done) {
+        done = by_now;
+        since = now_ns();
+      } else if (now_ns() - since >= patience_ns && !wake_up_.is_open()) {
+        wake_up_.arrive();
+      }
+    }
+  }
+
+  void sum_up() {
+    found_.pinned = std::ranges::all_of(reports_, &worker_report::pinned);
+    if (chosen_.latency) found_.latency.emplace();
+    for (const worker_report& report : reports_) {
+      found_.done += report.done;
+      found_.elapsed_ns = std::max(found_.elapsed_ns, report.finished_ns - start_ns_);
+      if (report.latency) *found_.latency += *report.latency;
+    }
+    const std::int64_t garbage = after_.garbage - before_.garbage;
+    found_.garbage.add(found_.elapsed_ns, garbage);
+    found_.retired = after_.retired - before_.retired;
+    found_.freed = found_.retired - garbage;
+    found_.events = after_.events;
+    for (std::size_t i = 0; i < found_.events.size(); ++i) found_.events[i].count -= before_.events[i].count;
+    if (!papi_events_.empty()) sum_counters();
+  }
+
+  void sum_counters() {
+    if (!std::ranges::all_of(reports_, [](const worker_report& each) { return each.counters.has_value(); }))
+      return say("--papi: nothing is reported, since not every worker got its counters; see `ulimit -n`");
+    for (std::size_t i = 0; i < papi_events_.size(); ++i) {
+      long long sum = 0;
+      for (const worker_report& report : reports_) sum += (*report.counters)[i];
+      found_.counters.emplace_back(papi_events_[i], sum);
+    }
+  }
+
+  stage& on_;
+  const options& chosen_;
+  const std::vector<std::string>& papi_events_;
+  timeline* trace_;
+  const std::uint64_t clock_cost_ns_ = reading_cost(now_ns);
+  std::vector<worker_report> reports_{chosen_.threads};
+
+  gate joined_{chosen_.threads};
+  gate asleep_{chosen_.stalled};
+  gate get_set_;
+  gate spinning_{chosen_.threads};
+  std::atomic<bool> go_{false};
+  gate finished_{chosen_.threads};
+  std::atomic<std::size_t> workers_done_{0};
+  gate wake_up_;
+  gate counted_;
+
+  // The main thread's, once the workers have joined.
+  alignas(cache_line) totals before_ = on_.target.totals();
+  totals after_;
+  std::uint64_t start_ns_ = 0;
+  timeline_track* sampler_track_ = nullptr;
+  measurement found_;
+};
+
+}  // namespace
+
+measurement measure(stage& on, const std::vector<std::string>& papi_events, timeline* trace) {
+  return timed_phase(on, papi_events, trace).run();
+}
+
+}  // namespace smr::detail::bench

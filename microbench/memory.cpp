@@ -1,0 +1,96 @@
+#include "microbench/memory.hpp"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <cstring>
+#include <fstream>
+
+#include "microbench/parse.hpp"
+
+namespace smr::detail::bench {
+namespace {
+
+// The number that follows the word `label` in a file, or without a label, that opens it.
+std::optional<std::uint64_t> number_in(const std::string& path, const std::string& label = "") {
+  std::ifstream file(path);
+  for (std::string word; word != label && file >> word;) {
+  }
+  std::uint64_t number = 0;
+  return file >> number ? std::optional(number) : std::nullopt;
+}
+
+struct cgroup_files {
+  const char* mount;
+  const char* limit;
+  const char* usage;
+  std::string statistics_prefix;
+};
+
+// The limits of all ancestors apply too. In a container the mount itself is the innermost group.
+std::uint64_t room_in_cgroup(const std::string& root, const cgroup_files& files, std::string group) {
+  std::uint64_t room = UINT64_MAX;
+  for (group += '/'; group.find('/') != std::string::npos;) {
+    group.erase(group.rfind('/'));
+    const std::string folder = std::string(root).append(files.mount).append(group).append("/");
+    const std::optional<std::uint64_t> limit = number_in(folder + files.limit);
+    if (!limit) continue;
+    std::uint64_t used = number_in(folder + files.usage).value_or(0);
+    // The kernel gives up cached files before it kills.
+    for (const char* cache : {"inactive_file", "active_file"})
+      used -= std::min(used, number_in(folder + "memory.stat", files.statistics_prefix + cache).value_or(0));
+    room = std::min(room, *limit - std::min(*limit, used));
+  }
+  return room;
+}
+
+}  // namespace
+
+std::uint64_t resident_bytes() {
+  static const int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+  char text[128]{};
+  const char* second_field = pread(file, text, sizeof text - 1, 0) > 0 ? std::strchr(text, ' ') : nullptr;
+  if (second_field == nullptr) return 0;
+  return std::strtoull(second_field, nullptr, 10) * static_cast<std::uint64_t>(getpagesize());
+}
+
+std::optional<std::uint64_t> peak_resident_kb() { return number_in("/proc/self/status", "VmHWM:"); }
+
+std::uint64_t free_bytes(const std::string& root) {
+  std::uint64_t room = number_in(root + "/proc/meminfo", "MemAvailable:").value_or(INT64_MAX / 1024) * 1024;
+  const cgroup_files version_1{"/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes",
+                               "total_"};
+  const cgroup_files version_2{"/sys/fs/cgroup", "memory.max", "memory.current", ""};
+  std::ifstream groups(root + "/proc/self/cgroup");
+  for (std::string id, controllers, group;
+       std::getline(std::getline(std::getline(groups, id, ':'), controllers, ':'), group);) {
+    if (controllers.empty()) room = std::min(room, room_in_cgroup(root, version_2, group));
+    if (std::ranges::count(split(controllers, ","), "memory") != 0)
+      room = std::min(room, room_in_cgroup(root, version_1, group));
+  }
+  return room;
+}
+
+std::string transparent_huge_pages() {
+  if (prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0) == 1) return "never";
+  std::ifstream modes("/sys/kernel/mm/transparent_hugepage/enabled");
+  for (std::string mode; modes >> mode;) {
+    if (mode.starts_with('[')) return mode.substr(1, mode.size() - 2);
+  }
+  return "";
+}
+
+allocation_cap::allocation_cap(std::uint64_t bytes) {
+  // Allocators reserve addresses that they never touch.
+  constexpr std::uint64_t slack = std::uint64_t{2} << 30;
+  getrlimit(RLIMIT_AS, &before_);
+  rlimit cap = before_;
+  if (const auto mapped_kb = number_in("/proc/self/status", "VmSize:"))
+    cap.rlim_cur = std::min<rlim_t>(cap.rlim_cur, *mapped_kb * 1024 + bytes + slack);
+  setrlimit(RLIMIT_AS, &cap);
+}
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,35 @@
+// How much memory the process uses, and how much it could.
+#pragma once
+
+#include <sys/resource.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+namespace smr::detail::bench {
+
+// Cheap, and allocates nothing, so the sampler can call it.
+std::uint64_t resident_bytes();
+// The high-water mark of this program alone. getrusage() would include that of whoever started it.
+std::optional<std::uint64_t> peak_resident_kb();
+
+// The least that the machine, or a cgroup around the process, has left. `root` holds proc/ and sys/.
+std::uint64_t free_bytes(const std::string& root = "");
+
+// always, madvise or never; empty if the kernel does not say.
+std::string transparent_huge_pages();
+
+// While it lives, an allocation that far exceeds `bytes` fails at once, rather than as its pages are touched.
+class allocation_cap {
+ public:
+  explicit allocation_cap(std::uint64_t bytes);
+  allocation_cap(const allocation_cap&) = delete;
+  allocation_cap& operator=(const allocation_cap&) = delete;
+  ~allocation_cap() { setrlimit(RLIMIT_AS, &before_); }
+
+ private:
+  rlimit before_{};
+};
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,77 @@
+// Everything that decides a trial, checked, and with the defaults filled in.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "microbench/command_line.hpp"
+#include "microbench/parse.hpp"
+#include "microbench/placement.hpp"
+#include "microbench/triple.hpp"
+
+namespace smr::detail::bench {
+
+// Beyond this one random number is too short for both the key and the kind of operation.
+inline constexpr key_type key_range_limit = key_type{1} << 40;
+inline constexpr std::uint64_t all_operations = 100 * million;
+
+enum class distribution { uniform, zipf, disjoint, conflicting };
+enum class output_format { csv, json, setbench };
+
+struct options {
+  std::size_t threads = 1;
+  std::size_t stalled = 0;
+  std::size_t prefill_threads = 1;
+
+  // Out of `all_operations`, so in millionths of a percent.
+  std::uint64_t inserts = all_operations / 2;
+  std::uint64_t deletes = all_operations / 2;
+  std::uint64_t puts = 0;
+  key_type key_range = 2000;
+  distribution dist = distribution::uniform;
+  std::uint64_t theta = 0;  // in millionths
+  std::uint64_t prefill = 0;
+
+  // Exactly one of the two is set.
+  std::optional<std::uint64_t> duration_ns;
+  std::optional<std::uint64_t> ops;
+
+  std::string pin = "compact";
+  std::vector<unsigned> cpus;  // for each thread in turn, wrapping; empty if they are not pinned
+  std::optional<numa_policy> numa;
+  settings domain;
+  std::uint64_t max_memory = 0;
+
+  std::vector<std::string> papi;
+  bool latency = false;
+  std::string timeline;
+  std::size_t timeline_events = 100'000;
+
+  std::uint64_t seed = 1;
+  std::uint64_t trial = 0;
+  output_format format = output_format::csv;
+
+  // Whether each thread has a fixed series of operations that all succeed.
+  [[nodiscard]] bool scripted() const {
+    return dist == distribution::disjoint || dist == distribution::conflicting;
+  }
+  [[nodiscard]] random_stream stream(purpose use, std::size_t thread = 0) const {
+    return {seed, trial, use, thread};
+  }
+  // A worker's part of a total that is dealt out in turn.
+  [[nodiscard]] std::uint64_t share(std::uint64_t total, std::size_t thread) const {
+    return total / threads + (thread < total % threads ? 1 : 0);
+  }
+};
+
+struct machine {
+  std::vector<cpu> cpus;  // those that the process may use
+  std::uint64_t free_bytes;
+};
+
+// Throws usage_error, which names the option as it was spelt.
+options interpret(const command_line& line, const triple& subject, const machine& host);
+
+}  // namespace smr::detail::bench

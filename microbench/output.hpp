@@ -1,0 +1,14 @@
+// A row as text, in each of the formats.
+#pragma once
+
+#include <string>
+
+#include "microbench/row.hpp"
+
+namespace smr::detail::bench {
+
+std::string as_csv(const row& cells);
+std::string as_json(const row& cells);
+std::string as_setbench(const row& cells);
+
+}  // namespace smr::detail::bench

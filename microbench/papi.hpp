@@ -1,0 +1,33 @@
+// Hardware counters, through PAPI. Where PAPI is not installed, papi_missing.cpp takes the place of papi.cpp.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace smr::detail::bench {
+
+// Those of the events that this machine can count together. Says why, once, if that is not all of them.
+// Throws usage_error for a name that PAPI does not know.
+std::vector<std::string> countable_events(const std::vector<std::string>& events);
+
+// Counts for the thread that makes it.
+class thread_counters {
+ public:
+  explicit thread_counters(const std::vector<std::string>& events);
+  thread_counters(const thread_counters&) = delete;
+  thread_counters& operator=(const thread_counters&) = delete;
+  ~thread_counters();  // NOLINT(performance-trivially-destructible): it is trivial only without PAPI
+
+  void start();
+  // One count for each event, or nothing if a call failed.
+  std::optional<std::vector<long long>> stop();
+
+ private:
+  [[maybe_unused]] int set_ = -1;
+  [[maybe_unused]] std::size_t events_ = 0;
+  [[maybe_unused]] bool working_ = false;
+};
+
+}  // namespace smr::detail::bench

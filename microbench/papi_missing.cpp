@@ -1,0 +1,17 @@
+#include "microbench/errors.hpp"
+#include "microbench/papi.hpp"
+
+namespace smr::detail::bench {
+
+std::vector<std::string> countable_events(const std::vector<std::string>& events) {
+  if (!events.empty())
+    say("--papi: nothing is counted, since this driver was built without PAPI (libpapi-dev)");
+  return {};
+}
+
+thread_counters::thread_counters(const std::vector<std::string>& /*events*/) {}
+thread_counters::~thread_counters() = default;
+void thread_counters::start() {}
+std::optional<std::vector<long long>> thread_counters::stop() { return std::nullopt; }
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,52 @@
+// What a trial found. Whatever it did not get to measure is left empty.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "microbench/garbage.hpp"
+#include "microbench/latency.hpp"
+#include "microbench/triple.hpp"
+
+namespace smr::detail::bench {
+
+// Of the timed phase alone.
+struct measurement {
+  std::uint64_t elapsed_ns = 0;
+  tally done;
+  std::int64_t retired = 0;
+  std::int64_t freed = 0;
+  std::vector<totals::event> events;
+  garbage_series garbage;
+  bool pinned = false;  // whether the kernel had every worker on the CPU asked for
+  std::vector<std::pair<std::string, long long>> counters;
+  std::optional<latency_histogram> latency;
+};
+
+// From the best to the worst.
+enum class status { ok, memory_limit, failed, invalid };
+
+struct result {
+  bench::status status = status::ok;
+  std::string detail;
+
+  std::vector<settings::entry> tunables;
+  std::optional<std::uint64_t> prefill_size;
+  std::optional<measurement> timed;
+  std::optional<std::uint64_t> peak_rss_kb;
+  std::optional<inspection> final_state;
+  std::optional<std::uint64_t> ns_freeing;
+  std::optional<std::uint64_t> timeline_dropped;
+
+  // Keeps the first of the worst things that went wrong.
+  void report(bench::status problem, const std::string& why) {
+    if (problem <= status) return;
+    status = problem;
+    detail = why;
+  }
+};
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,190 @@
+#include "microbench/row.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <concepts>
+#include <cstdio>
+
+#include "microbench/errors.hpp"
+#include "microbench/memory.hpp"
+#include "microbench/options.hpp"
+#include "microbench/result.hpp"
+
+namespace smr::detail::bench {
+namespace {
+
+constexpr int format_version = 1;
+
+std::string printed(const char* format, double value) {
+  std::array<char, 64> text{};
+  std::snprintf(text.data(), text.size(), format, value);
+  return text.data();
+}
+
+double ratio(auto numerator, auto denominator) {
+  return static_cast<double>(numerator) / static_cast<double>(denominator);
+}
+
+// Adds name=value to a cell of such pairs.
+void pack(std::string& packed, std::string name, std::string value) {
+  std::ranges::replace(name, '=', ':');
+  std::ranges::replace(value, ';', ',');
+  packed += (packed.empty() ? "" : ";") + name + "=" + value;
+}
+
+std::string allocator_options(const triple& subject) {
+  std::vector<std::string> variables;
+  for (char** variable = environ; *variable != nullptr; ++variable) {
+    const auto starts_it = [&](const char* prefix) {
+      return lower_case(*variable).starts_with(lower_case(prefix));
+    };
+    if (std::ranges::any_of(subject.allocator_variables, starts_it)) variables.emplace_back(*variable);
+  }
+  std::ranges::sort(variables);
+  std::string packed;
+  for (const std::string& each : variables)
+    pack(packed, each.substr(0, each.find('=')), each.substr(each.find('=') + 1));
+  return packed;
+}
+
+class row_maker {
+ public:
+  row_maker(const triple& subject, const options& chosen, const result& found)
+      : subject_(subject), chosen_(chosen), found_(found) {}
+
+  row make() && {
+    add_triple();
+    add_workload();
+    add_placement();
+    const measurement nothing;
+    const measurement& timed = found_.timed ? *found_.timed : nothing;
+    const std::size_t first_timed = cells_.size();
+    add_throughput(timed);
+    add_reclamation(timed);
+    add_meters(timed);
+    for (std::size_t i = first_timed; i < cells_.size() && !found_.timed; ++i) cells_[i].text.clear();
+    add_state();
+    text("status",
+         std::array{"ok", "memory_limit", "failed", "invalid"}[static_cast<std::size_t>(found_.status)]);
+    text("detail", found_.detail);
+    return std::move(cells_);
+  }
+
+ private:
+  void text(const char* column, std::string_view value) {
+    cells_.push_back({column, one_line(std::string(value)), false});
+  }
+  void number(const char* column, const std::string& digits) { cells_.push_back({column, digits, true}); }
+  void number(const char* column, std::integral auto value) { number(column, std::to_string(value)); }
+  void number(const char* column, const std::optional<std::uint64_t>& value) {
+    number(column, value ? std::to_string(*value) : "");
+  }
+
+  void add_triple() {
+    number("format_version", format_version);
+    text("ds", subject_.structure_name);
+    text("reclaimer", subject_.scheme_name);
+    text("allocator", subject_.allocator_name);
+    text("allocator_version", subject_.allocator_version);
+    text("allocator_options", allocator_options(subject_));
+    text("free_policy",
+         std::array{"batch", "amortized", "pool", "never"}[static_cast<std::size_t>(chosen_.domain.free)]);
+    std::string tunables;
+    for (const auto& [name, value] : found_.tunables) pack(tunables, name, std::to_string(value));
+    text("tunables", tunables);
+    text("htm", "");
+  }
+
+  void add_workload() {
+    number("threads", chosen_.threads);
+    number("stalled", chosen_.stalled);
+    number("prefill_threads", chosen_.prefill_threads);
+    number("insert_pct", format_decimal(chosen_.inserts, 6));
+    number("delete_pct", format_decimal(chosen_.deletes, 6));
+    number("put_pct", format_decimal(chosen_.puts, 6));
+    number("key_range", chosen_.key_range);
+    const std::array<std::string, 4> names{"uniform", "zipf:" + format_decimal(chosen_.theta, 6), "disjoint",
+                                           "conflicting"};
+    text("dist", names[static_cast<std::size_t>(chosen_.dist)]);
+    number("duration_s", chosen_.duration_ns ? format_decimal(*chosen_.duration_ns, 9) : "");
+    number("ops_limit", chosen_.ops);
+    number("seed", chosen_.seed);
+    number("trial", chosen_.trial);
+  }
+
+  void add_placement() {
+    const bool pinned = found_.timed && found_.timed->pinned;
+    std::vector<unsigned> cpus = pinned ? chosen_.cpus : allowed_cpus();
+    if (pinned && cpus.size() > chosen_.threads) cpus.resize(chosen_.threads);
+    text("pin", pinned || !found_.timed ? chosen_.pin : "none");
+    text("cpus", found_.timed ? format_cpus(cpus) : "");
+    text("numa_policy", numa_policy_in_force());
+    text("thp", transparent_huge_pages());
+  }
+
+  void add_throughput(const measurement& timed) {
+    number("elapsed_s", format_decimal(timed.elapsed_ns, 9));
+    number("ops", timed.done.ops);
+    number("effective_updates", timed.done.added + timed.done.removed + timed.done.replaced);
+    number("throughput_ops_s",
+           printed("%.1f", ratio(timed.done.ops, std::max(timed.elapsed_ns, 1UL)) * second));
+  }
+
+  void add_reclamation(const measurement& timed) {
+    number("retired", timed.retired);
+    number("freed", timed.freed);
+    number("garbage_avg", printed("%.1f", timed.garbage.average()));
+    number("garbage_peak", timed.garbage.peak());
+    number("garbage_samples", timed.garbage.samples());
+    std::string events;
+    for (const auto& [name, count] : timed.events) pack(events, std::string(name), std::to_string(count));
+    text("events", events);
+  }
+
+  void add_meters(const measurement& timed) {
+    std::string counters;
+    for (const auto& [name, count] : timed.counters) {
+      if (timed.done.ops != 0) pack(counters, name, printed("%.6g", ratio(count, timed.done.ops)));
+    }
+    text("papi", counters);
+
+    const latency_histogram latency = timed.latency.value_or(latency_histogram());
+    number("latency_p50_ns", latency.exceeded_by_one_in(2));
+    number("latency_p90_ns", latency.exceeded_by_one_in(10));
+    number("latency_p99_ns", latency.exceeded_by_one_in(100));
+    number("latency_p999_ns", latency.exceeded_by_one_in(1000));
+    number("latency_max_ns", latency.longest());
+    number("latency_samples", timed.latency ? std::optional(latency.samples()) : std::nullopt);
+
+    const std::optional<std::uint64_t>& freeing = found_.ns_freeing;
+    number("free_time_pct",
+           freeing ? printed("%.3f", 100 * ratio(*freeing, timed.elapsed_ns * chosen_.threads)) : "");
+    number("timeline_dropped", found_.timeline_dropped);
+  }
+
+  void add_state() {
+    const std::optional<inspection>& state = found_.final_state;
+    number("peak_rss_kb", found_.peak_rss_kb);
+    number("node_bytes", subject_.node_bytes);
+    number("prefill_size", found_.prefill_size);
+    number("final_size", state ? std::to_string(state->size) : "");
+    number("final_keysum", state ? std::to_string(state->key_sum) : "");
+    number("final_depth_avg",
+           state && state->height != 0 ? printed("%.3f", ratio(state->depth_sum, state->size)) : "");
+  }
+
+  const triple& subject_;
+  const options& chosen_;
+  const result& found_;
+  row cells_;
+};
+
+}  // namespace
+
+row make_row(const triple& subject, const options& chosen, const result& found) {
+  return row_maker(subject, chosen, found).make();
+}
+
+}  // namespace smr::detail::bench

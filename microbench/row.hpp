@@ -1,0 +1,23 @@
+// The columns of a result. Every driver has the same ones, in the same order.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace smr::detail::bench {
+
+struct options;
+struct result;
+struct triple;
+
+struct cell {
+  std::string column;
+  std::string text;  // empty if it was not measured
+  bool numeric;
+};
+
+using row = std::vector<cell>;
+
+row make_row(const triple& subject, const options& chosen, const result& found);
+
+}  // namespace smr::detail::bench

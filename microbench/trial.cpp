@@ -1,0 +1,155 @@
+#include "microbench/trial.hpp"
+
+#include <cerrno>
+#include <cstdlib>
+#include <cstring>
+#include <mutex>
+
+#include "microbench/errors.hpp"
+#include "microbench/memory.hpp"
+#include "microbench/papi.hpp"
+#include "microbench/phases.hpp"
+
+namespace smr::detail::bench {
+namespace {
+
+class trial {
+ public:
+  trial(const triple& subject, const options& chosen, const std::function<int(const result&)>& abandon)
+      : subject_(subject), chosen_(chosen), abandon_(abandon) {}
+
+  result run() && {
+    const std::vector<std::string> papi_events = countable_events(chosen_.papi);
+    if (chosen_.numa) request_numa_policy(*chosen_.numa);
+    construct();
+    if (!chosen_.timeline.empty())
+      trace_.emplace(chosen_.timeline, chosen_.threads, chosen_.timeline_events, chosen_.domain.max_threads);
+    try {
+      run_phases(papi_events);
+      validate();
+      if (trace_ && found_.timed) write_timeline();
+    } catch (...) {
+      give_up(std::current_exception());
+    }
+    return std::move(found_);
+  }
+
+ private:
+  void construct() {
+    try {
+      const allocation_cap cap(std::min(chosen_.max_memory, free_bytes()));
+      target_ = subject_.make(chosen_.domain, chosen_.key_range);
+    } catch (const std::bad_alloc&) {
+      throw usage_error("--key-range: even empty, " + std::string(subject_.structure_name) +
+                        " does not fit in memory with this range and these tunables");
+    } catch (const std::invalid_argument& error) {
+      throw usage_error(std::string("--set: ") + error.what());
+    }
+    const auto in_force = target_->settings().values();
+    found_.tunables.assign(in_force.begin(), in_force.end());
+  }
+
+  void run_phases(const std::vector<std::string>& papi_events) {
+    const workload load(chosen_);
+    const crew::failure_handler fail = [this](const std::exception_ptr& error) { give_up(error); };
+    stage on{chosen_, load, *target_, fail};
+
+    expected_ = prefill(on);
+    found_.prefill_size = expected_.added;
+    require(expected_.added == expected_.ops, "an insert of an absent key failed in the prefill");
+    if (!on.out_of_memory && found_.status == status::ok) {
+      target_->drain();  // The timed phase starts without the prefill's garbage.
+      found_.timed = measure(on, papi_events, trace_ ? &*trace_ : nullptr);
+      expected_ += found_.timed->done;
+      if (!chosen_.cpus.empty() && !found_.timed->pinned)
+        say("--pin: denied, so the trial counts as not pinned");
+    }
+    found_.peak_rss_kb = peak_resident_kb();
+    if (on.out_of_memory) {
+      found_.report(status::memory_limit, "the resident size passed " +
+                                              std::to_string(chosen_.max_memory >> 20) +
+                                              (found_.timed ? "M" : "M in the prefill"));
+    }
+  }
+
+  void require(bool holds, const std::string& otherwise) {
+    if (!holds) found_.report(status::invalid, otherwise);
+  }
+
+  void require_equal(const std::string& what, auto found, auto expected) {
+    require(found == expected,
+            what + " is " + std::to_string(found) + " but should be " + std::to_string(expected));
+  }
+
+  void validate() {
+    const inspection state = target_->inspect();
+    require(state.defect.empty(), std::string(state.defect));
+    if (state.defect.empty()) found_.final_state = state;
+    require_equal("the size", state.size, expected_.added - expected_.removed);
+    require_equal("the key sum", state.key_sum, expected_.key_sum);
+    require_equal("the number of lookups that found a wrong value", expected_.wrong_values, 0U);
+    if (chosen_.scripted() && subject_.kind == structure_kind::map)
+      require_equal("the number of operations that succeeded", expected_.added + expected_.removed,
+                    expected_.ops);
+
+    if (found_.status == status::invalid) {
+      // Its destructor could crash or loop, and take the row with it.
+      [[maybe_unused]] static const instance* volatile broken;
+      broken = target_.release();
+      return;
+    }
+    target_->destroy_structure();
+    target_->drain();
+    const totals end = target_->totals();
+    const bool leaks = subject_.leaks || chosen_.domain.free == free_policy::never;
+    require_equal("after teardown, the number of nodes not freed", end.allocations - end.deallocations,
+                  leaks ? end.retired : 0);
+  }
+
+  void write_timeline() {
+    trace_->finish();
+    found_.ns_freeing = trace_->ns_freeing();
+    found_.timeline_dropped = trace_->dropped();
+    if (!trace_->write(found_.timed->elapsed_ns)) {
+      const std::string reason = std::strerror(errno);
+      found_.report(status::failed, "cannot write the timeline '" + chosen_.timeline + "': " + reason);
+    }
+  }
+
+  [[noreturn]] void give_up(const std::exception_ptr& error) {
+    last_words_.lock();
+    reserve_ = std::vector<char>();
+    try {
+      std::rethrow_exception(error);
+    } catch (const usage_error& refusal) {
+      say(refusal.what());
+      std::_Exit(exit_usage);
+    } catch (const std::bad_alloc&) {
+      found_.report(status::memory_limit, "the allocator ran out of memory");
+    } catch (const std::exception& other) {
+      found_.report(status::failed, other.what());
+    }
+    found_.peak_rss_kb = peak_resident_kb();
+    std::_Exit(abandon_(found_));
+  }
+
+  const triple& subject_;
+  const options& chosen_;
+  const std::function<int(const result&)>& abandon_;
+  std::unique_ptr<instance> target_;
+  std::optional<timeline> trace_;
+  tally expected_;
+  result found_;
+  std::mutex last_words_;  // Never unlocked: the first thread to fail ends the process.
+  // Given back so that a row can still be printed when the allocator has run out.
+  std::vector<char> reserve_ = std::vector<char>(std::size_t{64} << 10);
+};
+
+}  // namespace
+
+result run_trial(const triple& subject, const options& chosen,
+                 const std::function<int(const result&)>& abandon) {
+  return trial(subject, chosen, abandon).run();
+}
+
+}  // namespace smr::detail::bench

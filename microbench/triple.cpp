@@ -1,0 +1,94 @@
+// Compiled for each triple, with its headers included ahead of this file and named by SMR_DS, SMR_RECLAIMER
+// and SMR_ALLOCATOR. Whatever is added here is paid for by every binary of a sweep.
+#include "microbench/triple.hpp"
+
+#include <optional>
+
+#include "common/domain.hpp"
+
+#define SMR_QUOTE(text) #text
+#define SMR_NAME(macro) SMR_QUOTE(macro)
+
+namespace smr::detail::bench {
+namespace {
+
+template <class Allocator>
+consteval bool check_identity() {
+  static_assert(
+      requires { std::string(Allocator::version()); },
+      "smrbench: to be measured, an allocator needs `static std::string version()`.");
+  static_assert(
+      requires { std::span<const char* const>(Allocator::variables); },
+      "smrbench: to be measured, an allocator needs `static constexpr std::array variables`, the prefixes of "
+      "the environment variables that configure it.");
+  static_assert(
+      requires { requires std::same_as<decltype(Allocator::serves_nodes()), bool>; },
+      "smrbench: to be measured, an allocator needs `static bool serves_nodes()`.");
+  return true;
+}
+
+using allocator_type = smr::SMR_ALLOCATOR;
+using domain_type = domain<smr::SMR_RECLAIMER, allocator_type, smr::SMR_DS>;
+using structure_type = smr::SMR_DS<domain_type>;
+static_assert(sizeof(domain_type) > 0 && check_structure<structure_type, domain_type>() &&
+              check_identity<allocator_type>());
+
+class alignas(cache_line) real_participant final : public participant {
+ public:
+  real_participant(domain_type& memory, structure_type& structure) : self_(memory), structure_(structure) {}
+
+  void run(lane& state, const request* script, std::uint64_t count) override {
+    run_operations(structure_, self_, state, script, count);
+  }
+  void stall(void (*wait)(void*), void* argument) override {
+    structure_.stall(self_, [wait, argument] { wait(argument); });
+  }
+  void observe(heap_observer* observer) override { set_observer(self_, observer); }
+
+ private:
+  domain_type::thread self_;
+  structure_type& structure_;
+};
+
+class real_instance final : public instance {
+ public:
+  real_instance(const smr::settings& config, key_type key_range)
+      : domain_(config), structure_(std::in_place, domain_, key_range) {}
+
+  std::unique_ptr<participant> join() override {
+    return std::make_unique<real_participant>(domain_, *structure_);
+  }
+  [[nodiscard]] const smr::settings& settings() const override { return domain_.settings(); }
+  [[nodiscard]] std::int64_t garbage() const override { return domain_.garbage(); }
+  [[nodiscard]] smr::totals totals() const override { return domain_.totals(); }
+  [[nodiscard]] inspection inspect() const override { return structure_->inspect(); }
+  void drain() override { domain_.drain(); }
+  void destroy_structure() override { structure_.reset(); }
+
+ private:
+  domain_type domain_;
+  alignas(cache_line) std::optional<structure_type> structure_;
+};
+
+std::unique_ptr<instance> make(const settings& config, key_type key_range) {
+  return std::make_unique<real_instance>(config, key_range);
+}
+
+}  // namespace
+
+triple the_triple() {
+  return {.structure_name = SMR_NAME(SMR_DS),
+          .scheme_name = SMR_NAME(SMR_RECLAIMER),
+          .allocator_name = SMR_NAME(SMR_ALLOCATOR),
+          .kind = structure_type::traits.kind,
+          .leaks = domain_type::scheme.leaks,
+          .node_bytes = structure_type::node_bytes,
+          .bytes_per_key = structure_type::bytes_per_key,
+          .tunables = domain_type::tunables(),
+          .allocator_version = allocator_type::version(),
+          .allocator_variables = allocator_type::variables,
+          .allocator_serves_nodes = allocator_type::serves_nodes,
+          .make = make};
+}
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,61 @@
+// A structure, a scheme and an allocator behind virtual calls, so that the driver is compiled once, and only
+// triple.cpp for every triple. No such call is made for a single operation.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/counters.hpp"
+#include "common/observer.hpp"
+#include "microbench/loop.hpp"
+
+namespace smr::detail::bench {
+
+// A thread that has joined the domain.
+class participant {
+ public:
+  virtual ~participant() = default;
+  // As run_operations().
+  virtual void run(lane& state, const request* script, std::uint64_t count) = 0;
+  virtual void stall(void (*wait)(void*), void* argument) = 0;
+  virtual void observe(heap_observer* observer) = 0;
+};
+
+// A domain with one structure in it.
+class instance {
+ public:
+  virtual ~instance() = default;
+  virtual std::unique_ptr<participant> join() = 0;
+  [[nodiscard]] virtual const smr::settings& settings() const = 0;
+  [[nodiscard]] virtual std::int64_t garbage() const = 0;
+  [[nodiscard]] virtual smr::totals totals() const = 0;
+  // The next three are for when every participant is gone.
+  [[nodiscard]] virtual inspection inspect() const = 0;
+  virtual void drain() = 0;
+  virtual void destroy_structure() = 0;
+};
+
+struct triple {
+  std::string_view structure_name;
+  std::string_view scheme_name;
+  std::string_view allocator_name;
+  structure_kind kind;
+  bool leaks;
+  std::size_t node_bytes;
+  std::size_t bytes_per_key;
+  std::vector<tunable> tunables;
+  std::string allocator_version;
+  std::span<const char* const> allocator_variables;
+  bool (*allocator_serves_nodes)();
+  std::unique_ptr<instance> (*make)(const settings& config, key_type key_range);
+};
+
+// The triple that this program was linked with.
+triple the_triple();
+
+}  // namespace smr::detail::bench

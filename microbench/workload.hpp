@@ -1,0 +1,42 @@
+// Which operations each thread runs, in the prefill and in the timed phase.
+//
+// `disjoint` and `conflicting` are the workloads of section 5.1 of the HTM Epochs paper. Each thread has a
+// series of keys of its own. The prefill holds the start of each series; a thread then in turn inserts its
+// next key and deletes its oldest, so that every operation succeeds.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "microbench/loop.hpp"
+#include "microbench/options.hpp"
+#include "microbench/zipf.hpp"
+
+namespace smr::detail::bench {
+
+class workload {
+ public:
+  explicit workload(const options& chosen);
+
+  [[nodiscard]] lane prefill_lane(const std::atomic<bool>& stop) const;
+  // Distinct keys in random order, for an index below the size of the prefill.
+  [[nodiscard]] request prefill_request(std::uint64_t index) const;
+
+  [[nodiscard]] lane worker_lane(std::size_t thread, const std::atomic<bool>& stop) const;
+  // The thread's next operations.
+  void fill(std::size_t thread, lane& state, std::span<request> script) const;
+  // Runs the next `count` of them, or fewer if told to stop.
+  void run(participant& self, std::size_t thread, lane& state, std::uint64_t count) const;
+
+ private:
+  [[nodiscard]] key_type series_key(std::size_t thread, std::uint64_t position) const;
+
+  const options& chosen_;
+  std::uint64_t series_length_;
+  permutation prefill_order_;
+  permutation layout_;  // scatters Zipf's ranks over the key range, or a disjoint series over its section
+  std::optional<zipf> ranks_;
+};
+
+}  // namespace smr::detail::bench

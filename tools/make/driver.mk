@@ -1,0 +1,52 @@
+# The drivers. Only microbench/triple.cpp is compiled for each triple; the rest of microbench/ is compiled once.
+
+# Without PAPI the driver is built with a stand-in that says so. PAPI=no asks for that.
+ifndef PAPI
+PAPI := $(if $(filter /%,$(shell $(CXX) -print-file-name=libpapi.so 2>/dev/null)),yes,no)
+endif
+papi_unused := microbench/$(if $(filter yes,$(PAPI)),papi_missing,papi).cpp
+driver_libraries := -lhwloc -lnuma $(if $(filter yes,$(PAPI)),-lpapi) -pthread
+driver_objects := $(patsubst %.cpp,$(BUILD)/%.o,\
+  $(filter-out microbench/triple.cpp microbench/main.cpp $(papi_unused),$(wildcard microbench/*.cpp)))
+
+# These run outside the timed phase, and compile several times faster without optimization.
+$(patsubst %,$(BUILD)/microbench/%.o,command_line options parse output row placement main): UNTIMED := -O0 -g0
+
+$(BUILD)/microbench/%.o: microbench/%.cpp $(TOOLCHAIN)
+	@$(call compile,$(CXXFLAGS) $(UNTIMED))
+
+$(BUILD)/triples/%.o: microbench/triple.cpp $(TOOLCHAIN)
+	@$(if $(and $(filter 3,$(words $(subst ., ,$*))),$(filter 3,$(words $(wildcard $(call headers_of,$*))))),,\
+	  $(error $*: a driver is named DS.RECLAIMER.ALLOCATOR, after headers in ds/, reclaimers/ and allocators/))
+	@$(call compile,$(CXXFLAGS) $(call flags_of,$*))
+
+# Changes when PAPI comes or goes, so that the drivers are linked again.
+$(BUILD)/microbench/libraries: FORCE
+	@mkdir -p $(@D) && { [ '$(driver_libraries)' = "$$(cat $@ 2>/dev/null)" ] || echo '$(driver_libraries)' >$@; }
+
+# A header's libraries come first, and stay even if they only replace malloc.
+$(BUILD)/bin/%: $(BUILD)/triples/%.o $(BUILD)/microbench/main.o $(driver_objects) $(BUILD)/microbench/libraries
+	@mkdir -p $(@D) && $(CXX) $(CXXFLAGS) $(LDFLAGS) $(filter %.o,$^) -Wl,--push-state,--no-as-needed \
+	  $(call libraries_of,$*) -Wl,--pop-state $(driver_libraries) -o $@
+	@$(if $(findstring s,$(firstword -$(MAKEFLAGS))),,echo 'built   $@')
+
+# With neither DS nor RECLAIMER, one driver. With only one of them, or with lists, every sound pair.
+driver_allocators := $(if $(ALLOCATOR),$(call chosen,ALLOCATOR,allocators),jemalloc)
+driver_pair := $(if $(DS)$(RECLAIMER),$(catalog_structures).$(catalog_schemes),hm_list.debra)
+
+drivers-%: $$(addprefix $(BUILD)/bin/$$*.,$(driver_allocators)) ;
+
+.PHONY: drivers
+ifeq ($(words $(driver_pair)),1)
+drivers: drivers-$(driver_pair) ## Build build/bin/DS.RECLAIMER.ALLOCATOR for the lists given (the default target)
+else
+drivers: $(CATALOG)
+	@$< list | sed -n 's/^\([^,]*\),\([^,]*\),no,"\{0,1\}\([^"]*\)"\{0,1\}/skipped \1.\2: \3/p' >&2
+	@+pairs=$$($< pairs) && [ -n "$$pairs" ] && $(MAKE) $$(printf 'drivers-%s ' $$pairs)
+endif
+
+$(BUILD)/test/unit-bin/driver_%: GTEST += $(driver_libraries)
+$(patsubst tests/unit/%.cpp,$(BUILD)/test/unit-bin/%,$(wildcard tests/unit/driver_*.cpp)): $(driver_objects)
+
+tidy/microbench/triple.cpp: TIDY_FLAGS = $(call flags_of,dgt_tree.debra.jemalloc) \
+  $(patsubst %,-include allocators/%.hpp,$(call names_in,allocators))
