@@ -54,7 +54,7 @@ class htm_skip_list {
       .validation =
           lacking("it follows links inside transactions, which hide a reservation from other threads "
                   "until they commit"),
-      .restart = lacking("a jump out of the fallback path would never release the global lock"),
+      .restart = lacking("its searches write anchors and can hold the fallback lock, so cannot be abandoned"),
       .recovery = lacking("a thread interrupted while it holds the fallback lock would never release it"),
       .transactions = offered};
   static constexpr auto tunables = concat(detail::tower_heights::tunables, transaction_port::tunables);

@@ -23,8 +23,9 @@ class transaction_length {
   void succeeded() {
     recent_ = {recent_[1], recent_[2], recent_[3], steps_};
     const bool steady = recent_[0] == steps_ && recent_[1] == steps_ && recent_[2] == steps_;
-    steps_ =
-        steady ? std::min(2 * steps_, longest_) : (recent_[0] + recent_[1] + recent_[2] + recent_[3]) / 4;
+    // Rounded up, or a short length would sink back after each doubling and never recover.
+    const unsigned average = (recent_[0] + recent_[1] + recent_[2] + recent_[3] + 3) / 4;
+    steps_ = steady ? std::min(2 * steps_, longest_) : average;
   }
 
   // For a transaction that has failed repeatedly. False if it cannot get any shorter.
