@@ -35,15 +35,10 @@ class he {
 
   // get_protected
   std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
-    atomic<std::uint64_t>& held = eras_[slot];
-    return clock_.protect(from, held.load(relaxed),
-                          [&held](std::uint64_t era) { return detail::publish_era(held, era); });
+    return clock_.protect(from, eras_[slot]);
   }
 
-  void protect_new(unsigned slot, const void* /*node*/) {
-    const std::uint64_t era = clock_.now();
-    if (era != eras_[slot].load(relaxed)) detail::publish_era(eras_[slot], era);
-  }
+  void protect_new(unsigned slot, const void* /*node*/) { clock_.reserve_now(eras_[slot]); }
 
   void on_create(header& node) { node.birth = clock_.birth(context_); }
 
@@ -59,6 +54,7 @@ class he {
     for (const he& peer : context_.peers()) {
       for (const auto& era : peer.eras_) reserved_.add(era.load(acquire));
     }
+    reserved_.seal();
     limbo_.release_outside(context_, reserved_);
   }
 

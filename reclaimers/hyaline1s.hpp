@@ -29,14 +29,10 @@ class hyaline1s : public detail::hyaline_core<Context> {
   hyaline1s(Context& context, shared& state) : core(context), clock_(context, state) {}
 
   std::uintptr_t protect(unsigned /*slot*/, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
-    return clock_.protect(from, era_.load(relaxed),
-                          [this](std::uint64_t era) { return detail::publish_era(era_, era); });
+    return clock_.protect(from, era_);
   }
 
-  void protect_new(unsigned /*slot*/, const void* /*node*/) {
-    const std::uint64_t era = clock_.now();
-    if (era != era_.load(relaxed)) detail::publish_era(era_, era);
-  }
+  void protect_new(unsigned /*slot*/, const void* /*node*/) { clock_.reserve_now(era_); }
 
   // alloc_node
   void on_create(detail::batch_header& node) {

@@ -40,14 +40,10 @@ class ibr {
 
   // read
   std::uintptr_t protect(unsigned /*slot*/, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
-    return clock_.protect(from, upper_.load(relaxed),
-                          [this](std::uint64_t era) { return detail::publish_era(upper_, era); });
+    return clock_.protect(from, upper_);
   }
 
-  void protect_new(unsigned /*slot*/, const void* /*node*/) {
-    const std::uint64_t era = clock_.now();
-    if (era != upper_.load(relaxed)) detail::publish_era(upper_, era);
-  }
+  void protect_new(unsigned /*slot*/, const void* /*node*/) { clock_.reserve_now(upper_); }
 
   void on_create(header& node) { node.birth = clock_.birth(context_); }
 
@@ -67,6 +63,7 @@ class ibr {
       const std::uint64_t lower = peer.lower_.load(acquire);
       if (lower != infinity) reserved_.add(lower, peer.upper_.load(acquire));
     }
+    reserved_.seal();
     limbo_.release_outside(context_, reserved_);
   }
 

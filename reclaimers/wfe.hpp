@@ -52,10 +52,7 @@ class wfe {
     return word ? *word : slow_path(slot, from, owner);
   }
 
-  void protect_new(unsigned slot, const void* /*node*/) {
-    const std::uint64_t era = clock_.now();
-    if (era != eras_[slot].first.load(relaxed)) detail::publish_era(eras_[slot].first, era);
-  }
+  void protect_new(unsigned slot, const void* /*node*/) { clock_.reserve_now(eras_[slot].first); }
 
   // alloc_block
   void on_create(header& node) {
@@ -141,6 +138,7 @@ class wfe {
     }
     // Ask for the peers anew: a thread that joined during this scan may be helping by now.
     for (const wfe& peer : context_.peers()) reserved_.add(peer.parent_era_.load(acquire));
+    reserved_.seal();
     limbo_.release_outside(context_, reserved_);
   }
 

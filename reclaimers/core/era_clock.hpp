@@ -24,6 +24,13 @@ struct shared_era {
   atomic<std::uint64_t> era{first_era};
 };
 
+// The plain way to reserve an era. Pairs with the fence ahead of a scan: either the scan sees this era, or
+// our next load sees the unlink.
+inline std::uint64_t publish_era(atomic<std::uint64_t>& reservation, std::uint64_t era) {
+  store_and_fence(reservation, era);
+  return era;
+}
+
 // One thread's view of the clock.
 class era_clock {
  public:
@@ -65,17 +72,19 @@ class era_clock {
     }
   }
 
+  // protect() and protect_new() for a reservation that is one shared word.
+  std::uintptr_t protect(const atomic<std::uintptr_t>& from, atomic<std::uint64_t>& held) const {
+    return protect(from, held.load(relaxed), [&held](std::uint64_t era) { return publish_era(held, era); });
+  }
+  void reserve_now(atomic<std::uint64_t>& held) const {
+    const std::uint64_t era = now();
+    if (era != held.load(relaxed)) publish_era(held, era);
+  }
+
  private:
   atomic<std::uint64_t>& era_;
   std::uint64_t every_;
   std::int64_t countdown_ = 0;
 };
-
-// The plain way to reserve an era. Pairs with the fence ahead of a scan: either the scan sees this era, or
-// our next load sees the unlink.
-inline std::uint64_t publish_era(atomic<std::uint64_t>& reservation, std::uint64_t era) {
-  store_and_fence(reservation, era);
-  return era;
-}
 
 }  // namespace smr::detail

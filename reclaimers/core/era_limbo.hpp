@@ -32,9 +32,8 @@ class era_limbo {
     return true;
   }
 
-  // Frees the nodes in whose lifetime nothing is reserved.
-  void release_outside(auto& context, auto& reserved) {
-    reserved.seal();
+  // Frees the nodes in whose lifetime a sealed snapshot has nothing.
+  void release_outside(auto& context, const auto& reserved) {
     context.release_if(nodes_, [&reserved](retired_node node) {
       const lifetime& life = node.header<lifetime>();
       return !reserved.any_within(life.birth, life.retirement);
