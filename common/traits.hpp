@@ -26,6 +26,8 @@ struct scheme_traits {
   bool opaque = false;
   // Nodes are safe only inside hardware transactions, which the scheme takes part in.
   bool needs_transactions = false;
+  // The package to install, if the scheme's library is not on this machine. No pair with it can be built.
+  std::string_view missing_package;
 };
 
 // Something that a structure either provides, or lacks for a reason that completes a sentence.
@@ -66,6 +68,8 @@ struct sentence {
 
 // Empty if the pair is sound.
 constexpr sentence why_unsound(const scheme_traits& scheme, const structure_traits& structure) {
+  if (!scheme.missing_package.empty())
+    return {"The scheme needs a library that is not installed: install ", scheme.missing_package, "."};
   const struct {
     bool needed;
     std::string_view need;

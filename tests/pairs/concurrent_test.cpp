@@ -124,6 +124,7 @@ TEST(Garbage, OfAThreadThatLeftIsFreedByASurvivor) {
   }
   const std::int64_t left_behind = pair->totals().garbage;
   work(*survivor, ledgers, 8, random, 2000);
+  let_a_library_catch_up(*pair, [&] { work(*survivor, ledgers, 8, random, 1); });
   EXPECT_LT(pair->totals().garbage, std::max<std::int64_t>(left_behind / 2, 100));
 }
 

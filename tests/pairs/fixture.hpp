@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gtest/gtest.h>
+#include <unistd.h>
 
 #include <cstdint>
 #include <memory>
@@ -24,6 +25,17 @@ inline settings stressed_settings(std::uint64_t seed, free_policy policy) {
   config.max_threads = 16;
   config.free = policy;
   return config;
+}
+
+// A library may end its grace periods on a thread of its own, at its own pace. So what can be asked of it is
+// that the garbage falls in the end, while a member works slowly.
+inline void let_a_library_catch_up(const subject& pair, auto work_once) {
+  if (!the_subject().scheme.opaque) return;
+  for (int step = 0; pair.totals().garbage > 40 && !testing::Test::HasFailure(); ++step) {
+    ASSERT_LT(step, 20000) << "the garbage does not fall";
+    work_once();
+    usleep(1000);
+  }
 }
 
 inline void expect_contents(const subject& pair, std::size_t structure, std::uint64_t size,

@@ -88,7 +88,9 @@ std::int64_t peak_garbage(const subject& pair, int rounds, auto join) {
   std::int64_t peak = 0;
   for (int round = 0; round < rounds; ++round) {
     auto&& self = join();
-    for (int step = 0; step < 100; ++step) self->apply(0, random_action(random), 1 + random() % 8, 1);
+    const auto work_once = [&] { self->apply(0, random_action(random), 1 + random() % 8, 1); };
+    for (int step = 0; step < 100; ++step) work_once();
+    let_a_library_catch_up(pair, work_once);
     peak = std::max(peak, pair.totals().garbage);
   }
   return peak;

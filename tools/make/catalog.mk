@@ -11,7 +11,12 @@ catalog_flags = $(catalog_structures:%=-include ds/%.hpp) $(catalog_schemes:%=-i
   '-DSMR_STRUCTURES=$(patsubst %,SMR_ENTRY(%),$(catalog_structures))' \
   '-DSMR_SCHEMES=$(patsubst %,SMR_ENTRY(%),$(catalog_schemes))'
 
-$(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN)
+# Changes when a library that a scheme looks for is installed or removed, which no dependency file would show.
+$(BUILD)/catalog/libraries: FORCE
+	@mkdir -p $(@D) && found=$$(sed -n 's/^#if __has_include(<\(.*\)>)$$/&\n"\1"\n#endif/p' reclaimers/*.hpp | \
+	  $(CXX) $(CPPFLAGS) -E -P -x c++ -) && { [ -e $@ ] && [ "$$found" = "$$(cat $@)" ] || echo "$$found" >$@; }
+
+$(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN) $(BUILD)/catalog/libraries
 	@$(call compile,-O0 $(catalog_flags))
 
 $(CATALOG): $(CATALOG).o $(BUILD)/catalog/main.o
