@@ -9,7 +9,7 @@
 #include <algorithm>
 #include <deque>
 
-#include "reclaimers/core/era_clock.hpp"
+#include "common/scheme.hpp"
 
 namespace smr::detail {
 
@@ -17,7 +17,11 @@ template <class Context>
 class retire_epochs {
  public:
   static constexpr std::array tunables{
-      era_every_tunable,
+      tunable{.name = "epoch_every",
+              .value = 110,
+              .least = 0,
+              .stress_most = 1,
+              .meaning = "a thread advances the epoch after this many allocations for each thread (epochf)"},
       tunable{.name = "scan_every", .value = 120, .meaning = "retires between two scans (emptyf)"},
   };
   static constexpr std::array events{"epochs", "scans"};
@@ -25,11 +29,12 @@ class retire_epochs {
   struct header {};
   struct shared {
     explicit shared(settings& /*config*/) {}
-    atomic<std::uint64_t> epoch{first_era};
+    atomic<std::uint64_t> epoch{0};
   };
 
   void on_create(header& /*node*/) {
-    if (pacer_.is_due(context_)) [[unlikely]] {
+    if (--until_epoch_ <= 0) [[unlikely]] {
+      until_epoch_ = static_cast<std::int64_t>(epoch_every_ * context_.peers().size());
       shared_.epoch.fetch_add(1, seq_cst);
       context_.template count<"epochs">();
     }
@@ -52,7 +57,7 @@ class retire_epochs {
   retire_epochs(Context& context, shared& state)
       : context_(context),
         shared_(state),
-        pacer_(context),
+        epoch_every_(context.tunable("epoch_every")),
         scan_every_(context.tunable("scan_every")),
         until_scan_(scan_every_) {}
 
@@ -99,7 +104,8 @@ class retire_epochs {
 
   Context& context_;
   shared& shared_;
-  era_pacer pacer_;
+  std::uint64_t epoch_every_;
+  std::int64_t until_epoch_ = 0;
   std::size_t scan_every_;
   std::size_t until_scan_;
   // In order of epochs, so that a scan stops at the first node that it has to keep.

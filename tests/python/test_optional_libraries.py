@@ -17,8 +17,8 @@ def copy_without_libraries(folder):
 
 
 def make(folder, *words):
-    command = ["make", "-s", "-C", folder, "BUILD=build", "DS=hm_list", "RECLAIMER=ck_epoch none urcu", *words]
-    return subprocess.run(command, capture_output=True, text=True)
+    command = ["make", "-s", "BUILD=build", "DS=hm_list", "RECLAIMER=ck_epoch none urcu", *words]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
 def test_only_the_two_schemes_are_lost_and_each_names_its_package(tmp_path, monkeypatch):
@@ -26,7 +26,10 @@ def test_only_the_two_schemes_are_lost_and_each_names_its_package(tmp_path, monk
     copy_without_libraries(tmp_path)
     reason = "The scheme needs a library that is not installed: install "
     assert make(tmp_path, "list").stdout.splitlines()[1:] == [
-        f'hm_list,ck_epoch,no,"{reason}libck-dev."', "hm_list,none,yes,", f'hm_list,urcu,no,"{reason}liburcu-dev."']
+        f'hm_list,ck_epoch,no,"{reason}libck-dev."',
+        "hm_list,none,yes,",
+        f'hm_list,urcu,no,"{reason}liburcu-dev."',
+    ]
 
     refused = make(tmp_path, "build/test/subjects/hm_list.urcu.o")
     assert refused.returncode != 0
