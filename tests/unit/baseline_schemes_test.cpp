@@ -1,0 +1,127 @@
+// What sets the epoch, token and hazard pointer variants apart, beyond being safe.
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <optional>
+#include <thread>
+
+#include "reclaimers/ebr.hpp"
+#include "reclaimers/epoch_pop.hpp"
+#include "reclaimers/hp_asym.hpp"
+#include "reclaimers/nbr.hpp"
+#include "reclaimers/qsbr.hpp"
+#include "reclaimers/rcu.hpp"
+#include "reclaimers/token.hpp"
+#include "reclaimers/token_naive.hpp"
+#include "reclaimers/token_pass_first.hpp"
+#include "tests/unit/small_tree.hpp"
+
+namespace smr {
+namespace {
+
+template <class Fixture>
+using member_of = typename Fixture::domain_type::thread;
+
+// Whether garbage piles up beside a member that has run one operation. It has to go once that member leaves.
+template <template <class> class Scheme>
+bool waits_for_an_idle_member() {
+  small_tree<Scheme> with({});
+  bool piled_up = false;
+  {
+    member_of<decltype(with)> idle(with.memory);
+    static_cast<void>(with.tree.find(idle, 1));
+    with.put(5000);
+    piled_up = with.memory.garbage() > 4000;
+  }
+  with.put(1000);
+  EXPECT_LT(with.memory.garbage(), 500);
+  EXPECT_GT(with.count("epochs"), 0);
+  return piled_up;
+}
+
+TEST(IdleMember, StopsTheSchemesThatCannotSeeAnOperationEnd) {
+  EXPECT_TRUE(waits_for_an_idle_member<ebr>());
+  EXPECT_TRUE(waits_for_an_idle_member<qsbr>());
+  EXPECT_TRUE(waits_for_an_idle_member<token>());
+  EXPECT_TRUE(waits_for_an_idle_member<token_naive>());
+  EXPECT_TRUE(waits_for_an_idle_member<token_pass_first>());
+  EXPECT_FALSE(waits_for_an_idle_member<rcu>());
+  EXPECT_FALSE(waits_for_an_idle_member<epoch_pop>());
+}
+
+TEST(Token, SkipsVacantSeatsAndCountsLaps) {
+  small_tree<token> with({});
+  using member = member_of<decltype(with)>;
+  std::optional<member> second(std::in_place, with.memory);
+  member third(with.memory);
+  second.reset();
+  for (int lap = 0; lap < 100; ++lap) {
+    with.put(3);
+    static_cast<void>(with.tree.find(third, 1));
+  }
+  EXPECT_EQ(with.count("epochs"), 100);
+  EXPECT_EQ(with.memory.garbage(), 6);  // the two bags
+}
+
+// The laps that a lone member completes during the operation that frees a bag of about 1000 nodes.
+template <template <class> class Scheme>
+std::int64_t laps_while_freeing() {
+  small_tree<Scheme> with({});
+  {
+    const member_of<decltype(with)> idle(with.memory);
+    with.put(1050);
+  }
+  with.put(1);
+  const std::int64_t before = with.count("epochs");
+  with.put(1);
+  EXPECT_LT(with.memory.garbage(), 10);
+  return with.count("epochs") - before;
+}
+
+TEST(Token, OnlyThePeriodicVariantPassesWhileItFrees) {
+  EXPECT_EQ(laps_while_freeing<token>(), 11);
+  EXPECT_EQ(laps_while_freeing<token_pass_first>(), 1);
+  EXPECT_EQ(laps_while_freeing<token_naive>(), 1);
+}
+
+TEST(EpochPop, PingsOnlyWhileSomebodyIsDelayed) {
+  small_tree<epoch_pop> with(with_values({{"ping_every", 1000}}));
+  with.put(5000);
+  EXPECT_EQ(with.count("pings"), 0);
+  std::atomic<bool> inside{false};
+  std::atomic<bool> done{false};
+  std::thread sleeper([&] {
+    member_of<decltype(with)> self(with.memory);
+    with.tree.stall(self, [&] {
+      for (inside = true; !done;) usleep(1000);
+    });
+  });
+  while (!inside) std::this_thread::yield();
+  with.put(5500);
+  done = true;
+  sleeper.join();
+  EXPECT_EQ(with.count("pings"), 5);
+  EXPECT_EQ(with.count("signals"), 5);
+  EXPECT_LT(with.memory.garbage(), 1000);
+}
+
+template <template <class> class Scheme>
+bool falls_back_and_reclaims_by(const char* threshold) {
+  small_tree<Scheme> with(with_values({{threshold, 100}}));
+  with.put(5000);
+  return with.memory.settings().get("membarrier") == 0 && with.memory.garbage() < 500;
+}
+
+TEST(BaselineSchemesDeathTest, RecordThatMembarrierWasDenied) {
+  if (prctl(PR_GET_SECCOMP) < 0) GTEST_SKIP();
+  // A fresh process, since the kernel is asked only once.
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  const auto run = [] {
+    return deny_membarrier() && falls_back_and_reclaims_by<hp_asym>("scan_every") &&
+           falls_back_and_reclaims_by<nbr>("bag_size");
+  };
+  EXPECT_EXIT(std::exit(run() ? 0 : 1), testing::ExitedWithCode(0), "");
+}
+
+}  // namespace
+}  // namespace smr
