@@ -121,6 +121,8 @@ def _rows(table: _Table, source: str, notes: list[str]) -> Iterator[tuple[int, R
 
 
 def _text(column: str, cell: str) -> str:
+    if cell == "NA":  # R's empty cell.
+        return ""
     if cell.startswith("'") and _FORMULA.match(cell):
         cell = cell[1:]
     return cell.lower() if column in columns.NAMES else cell

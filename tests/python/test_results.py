@@ -43,6 +43,7 @@ SAVED = {
     "empty columns": by_line(lambda line: f",{line},,"),
     "semicolons": SEMICOLONS,
     "semicolons with points": SEMICOLONS.replace(",", "."),
+    "by R": PLAIN.replace(",,", ",NA,"),
     "tabs": PLAIN.replace(",", "\t"),
     "grouped digits": PLAIN.replace("2000", '"2,000"').replace("1234567.5", '"1,234,567.50"'),
     "grouped by points": SEMICOLONS.replace("2000", "2.000").replace("1234567", "1\u00a0234\u00a0567"),
