@@ -9,6 +9,7 @@ _AXES = {
     "duration_s": "Duration (s)", "ops_limit": "Operations", "ds": "Structure", "reclaimer": "Scheme",
     "insert_pct": "Inserts (%)", "delete_pct": "Deletes (%)", "put_pct": "Puts (%)",
     "dist": "Key distribution", "free_policy": "Free policy", "allocator": "Allocator", "pin": "Pinning",
+    "prefill_threads": "Prefill threads",
     "workload": "Workload", "options.prefill": "Prefill (keys)", "options.max_memory": "Memory limit (bytes)",
 }
 _PHRASES = {
@@ -21,6 +22,7 @@ _PHRASES = {
     "put_pct": "{}% puts", "pin": "pin {}", "allocator_version": "version {}", "allocator_options": "{}",
 }
 _LARGE = ("key_range", "ops_limit", "prefill_size", "options.prefill")
+_OPTIONAL = ("duration_s", "ops_limit", "key_range")  # A trial without one has no default for it.
 _UPDATES = {"queue": ("enqueue", "dequeue"), "stack": ("push", "pop")}
 
 
@@ -53,7 +55,7 @@ def value(setting: str, text: str) -> str:
 def phrase(setting: str, text: str, kind: str = "map") -> str:
     """One setting in words, such as '2K keys'. `kind` is the structure's."""
     if not text:
-        return "" if setting in ("duration_s", "ops_limit") else f"default {setting.rpartition('.')[2]}"
+        return "" if setting in _OPTIONAL else f"default {setting.rpartition('.')[2]}"
     if kind in _UPDATES:
         if setting == "workload" and (mix := re.fullmatch(r"(.+)i-(.+)d", text)):
             return ", ".join(f"{share}% {verb}" for share, verb in zip(mix.groups(), _UPDATES[kind]))

@@ -15,8 +15,9 @@ Variant = tuple[tuple[str, str], ...]
 
 _TRIPLE = ("ds", "reclaimer", "allocator")
 _NUMERIC_AXES = ("threads", "duration_s", "ops_limit", "key_range", "stalled")
+_PREFILL = ("prefill_size", "prefill_threads")
 # These split a series into variants. Any other setting that varies splits the figure into panels.
-_OF_SERIES = ("free_policy", "htm", "prefill_size", "allocator_version", "allocator_options", "binary_id")
+_OF_SERIES = ("free_policy", "htm", *_PREFILL, "allocator_version", "allocator_options", "binary_id")
 # An experiment may tie these to its x, as when the duration grows with the key range.
 _TIEABLE = (*MIX, "key_range", "duration_s", "ops_limit", "numa_policy")
 
@@ -116,14 +117,14 @@ def _variants(trials: list[Observation], settings: list[str], line: list[str],
               x: str) -> Callable[[Observation], Variant]:
     """What a trial's legend entry must mention: the settings in which trials like it differ."""
     likeness: dict[str, list[str]] = {
-        "free_policy": [], "htm": ["ds", "reclaimer"], "prefill_size": line,
+        "free_policy": [], "htm": ["ds", "reclaimer"], "prefill_size": line, "prefill_threads": line,
         "allocator_version": ["allocator"], "allocator_options": ["allocator"],
         "binary_id": [*_TRIPLE, *columns.PLATFORM]}
     alike = {name: likeness.get(name, ["ds", "reclaimer"]) for name in settings}
     mentioned = set()
     for name in settings:
         # A default may follow x, as the prefill follows the key range.
-        within = [] if name in likeness and name != "prefill_size" else [x]
+        within = [] if name in likeness and name not in _PREFILL else [x]
         for key, group in grouped(trials, lambda trial: trial.key(alike[name])).items():
             if _varies(group, name, within):
                 mentioned.add((name, key))
@@ -158,7 +159,7 @@ def _panel(trials: list[Observation], split: list[str], x: str, order: list[Seri
     for series in (series for series in order if series in lines):
         at = grouped(lines[series], lambda trial: trial.get(x))
         points[series] = [Point(each, at[each]) for each in sorted(at, key=labels.natural)]
-    cpus = {trial.cpus() for trial in trials}
+    cpus = {trial.cpus() for trial in trials} - {None}
     return Panel(_in_words(trials, list(dict.fromkeys(["ds", *split])) if x != "ds" else split), points,
                  cpus.pop() if len(cpus) == 1 else None)
 
@@ -178,7 +179,7 @@ def _in_words(trials: list[Observation], settings: list[str]) -> str:
 
 def _shared(trials: list[Observation], settings: list[str], tied: list[str]) -> str:
     # The report gives the rest once for all figures, and a default needs no mention.
-    omitted = ("ds", "binary_id", "kernel", "compiler", "flags", "allocator_version", "prefill_size", "thp",
+    omitted = ("ds", "binary_id", "kernel", "compiler", "flags", "allocator_version", *_PREFILL, "thp",
                "numa_policy", "htm")
     told = [name for name in settings if name not in omitted and not name.startswith("tunables.")
             and (name, trials[0].get(name)) not in (("stalled", "0"), ("dist", "uniform"))]

@@ -18,10 +18,10 @@ MIX = ("insert_pct", "delete_pct", "put_pct")
 # In the order in which they are told. The seed and the trial's number only tell repetitions apart.
 SETTINGS = ("ds", "workload", *MIX, "key_range", "dist", "threads", "stalled", "duration_s", "ops_limit",
             "reclaimer", "free_policy", "allocator", "pin", "numa_policy", "htm", "prefill_size",
-            *columns.ALLOCATOR_STATE, *columns.PLATFORM, "binary_id")
+            "prefill_threads", *columns.ALLOCATOR_STATE, *columns.PLATFORM, "binary_id")
 
 # Only a driver that reaches the end of its trial reports these.
-_REPORTED = ("numa_policy", "htm", "prefill_size", "pin", *columns.ALLOCATOR_STATE)
+_REPORTED = ("numa_policy", "htm", "prefill_size", "prefill_threads", "pin", *columns.ALLOCATOR_STATE)
 
 
 @dataclass
@@ -55,11 +55,18 @@ class Observation:
         return float(number) if number and self.ok else None
 
     def cpus(self) -> int | None:
-        """How many CPUs the workers had between them, at most."""
-        if re.fullmatch(r"[0-9]{1,6}([-,.][0-9]{1,6})*", self.get("pin")):
-            ends = (part.split("-") for part in re.split("[,.]", self.get("pin")))
-            return len({cpu for end in ends for cpu in range(int(end[0]), int(end[-1]) + 1)})
-        return int(float(self.get("machine_cpus"))) if self.get("machine_cpus") else None
+        """How many CPUs the workers could have. The driver's own row tells only if they were too few."""
+        used = _count_cpus(self.row.get("cpus", ""))
+        if 0 < used < float(self.get("threads") or 0):
+            return used
+        return _count_cpus(self.get("pin")) or int(float(self.get("machine_cpus") or 0)) or None
+
+
+def _count_cpus(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,5}([-,.][0-9]{1,5})*", text):
+        return 0
+    ends = (part.split("-") for part in re.split("[,.]", text))
+    return len({cpu for end in ends for cpu in range(int(end[0]), int(end[-1]) + 1)})
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
@@ -95,6 +102,8 @@ def _settings(row: Row) -> dict[str, str]:
     if any(found[name] for name in MIX):
         insert, delete, put = (found[name] or "0" for name in MIX)
         found["workload"] = f"{insert}i-{delete}d" + (f"-{put}p" if put != "0" else "")
+    if found["dist"] in columns.SCRIPTED:
+        del found["key_range"]
     for cell in columns.PACKED_SETTINGS:
         found |= {f"{cell}.{name}": value for name, value in columns.unpack(row.get(cell, "")).items()}
     return {name: value for name, value in found.items() if value}

@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 
 from experiments.formats import columns
-from experiments.formats.manifest import Figure, Manifest
+from experiments.formats.manifest import Figure, Manifest, skipped_lines
 from experiments.formats.text import replace_file
 
 from . import labels
@@ -95,7 +95,7 @@ def write(folder: Path, manifest: Manifest, sections: list[Section], trials: lis
                                      undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     page = environment.get_template("report.html.j2").render(
         manifest=manifest, sections=sections, notes=manifest.warnings + notes, emulated=EMULATED,
-        tally=_tally(trials), machine=_machine(manifest, trials),
+        tally=_tally(trials), machine=_machine(manifest, trials), skipped=skipped_lines(manifest.skipped),
         faults=any(columns.is_failure(trial.row) for trial in trials),
         unfinished=[(trial.row["status"], _describe(trial), trial.row.get("detail", ""))
                     for trial in trials if not trial.ok],

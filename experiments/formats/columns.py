@@ -10,6 +10,9 @@ FORMAT_VERSION = 1
 OK = "ok"
 MEMORY_LIMIT = "memory_limit"
 
+# Key distributions under which every thread follows a script, and the key range follows from `ops`.
+SCRIPTED = ("disjoint", "conflicting")
+
 # What a figure can show, with the quantity and unit for its axis.
 METRICS = {
     "throughput_ops_s": ("Throughput", "ops/s"),
@@ -23,6 +26,12 @@ METRICS = {
     "freed": ("Freed", "nodes"),
     "final_size": ("Final size", "keys"),
     "node_bytes": ("Node size", "bytes"),
+    "final_depth_avg": ("Average depth", "nodes"),
+    "latency_p50_ns": ("Median latency", "ns"),
+    "latency_p90_ns": ("90th percentile latency", "ns"),
+    "latency_p99_ns": ("99th percentile latency", "ns"),
+    "latency_p999_ns": ("99.9th percentile latency", "ns"),
+    "latency_max_ns": ("Longest latency", "ns"),
 }
 
 # Cells of name=value pairs. A figure can show one of a measured cell's values, as "events.NAME".
@@ -30,7 +39,7 @@ PACKED_METRICS = ("events", "papi")
 PACKED_SETTINGS = ("tunables", "options")
 
 NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct", "key_range", "duration_s",
-                    "ops_limit", "prefill_size", "machine_cpus")
+                    "ops_limit", "prefill_size", "prefill_threads", "machine_cpus")
 NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial"))
 
 # Names, in which letter case means nothing.

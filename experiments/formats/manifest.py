@@ -52,6 +52,14 @@ class Manifest:
     figures: list[Figure] = field(default_factory=list)
 
 
+def skipped_lines(skipped: list[Skipped]) -> list[str]:
+    """A line for each structure and reason."""
+    schemes: dict[tuple[str, str], list[str]] = {}
+    for each in skipped:
+        schemes.setdefault((each.ds, each.reason), []).append(each.reclaimer)
+    return [f"{ds} with {', '.join(names)}: {reason}" for (ds, reason), names in schemes.items()]
+
+
 def write(folder: Path, manifest: Manifest) -> None:
     replace_file(folder / FILE_NAME, json.dumps(dataclasses.asdict(manifest), indent=1).encode() + b"\n")
 

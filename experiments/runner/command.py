@@ -56,11 +56,11 @@ class _Run:
         if strange := [name for name in only if name not in figures]:
             raise unknown("figure", strange[0], figures)
         self.plan = plan.make(self.experiment, self.project)
-        for skipped in self.plan.skipped:
-            say(f"Skipping {skipped.ds} with {skipped.reclaimer}: {skipped.reason}")
+        for line in manifest.skipped_lines(self.plan.skipped):
+            say(f"Skipping {line}")
         self.trials = self.plan.in_order(only or figures)
         if not self.trials:
-            raise InputError(f"{self.file}: nothing to run, as every pair is skipped")
+            raise InputError(f"{self.file}: nothing to run, as everything is skipped")
         self.provenance = machine.cells() | self.project.toolchain() | {"commit": self.project.commit()}
 
     def missing(self, rows: list[Row]) -> list[plan.Trial]:

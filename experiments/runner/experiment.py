@@ -139,6 +139,8 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
                 raise InputError(f"this contradicts {axes[other].entry.path[-1]!r}; keep one of the two")
         choices = [choice for item in entry.items() for choice in _choices(key, item, vocabulary)]
         axes[name] = Axis(entry, choices)
+    elif key in options.SINGLE_TRIAL:
+        raise InputError("a sweep cannot pass this option on; give it to the driver for a single trial")
     elif key in _FILE_KEYS:
         raise InputError("this key belongs at the top of the file, before any [table]")
     else:

@@ -33,7 +33,7 @@ OPTIONS = {
     "key_range": Option(values.count(1), "key_range"),
     "dist": Option(values.distribution, "dist"),
     "prefill": Option(values.count(0)),
-    "prefill_threads": Option(values.count(1, MAX_THREADS)),
+    "prefill_threads": Option(values.count(1, MAX_THREADS), "prefill_threads"),
     "duration": Option(values.duration, "duration_s"),
     "ops": Option(values.count(1), "ops_limit"),
     "stalled": Option(values.count(0, MAX_THREADS), "stalled"),
@@ -51,6 +51,9 @@ OPTIONS = {
 SYNONYMS = {"nwork": "threads", "i": "insert", "d": "delete", "k": "key_range", "prefillsize": "prefill",
             "t": "duration", "insdel": "workload", "nprefill": "prefill_threads"}
 KEYS = (*TRIPLE, *OPTIONS, "workload", "set")
+
+# The driver has these too, but they concern the output of one trial.
+SINGLE_TRIAL = ("format", "timeline", "timeline_events")
 
 # A key cancels these where it overrides, and may not stand beside them.
 RIVALS = {"duration": ("ops",), "ops": ("duration",), "workload": MIX}

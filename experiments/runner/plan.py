@@ -48,7 +48,12 @@ class Trial:
 
     @property
     def prefill(self) -> int:
-        return int(self.settings.get("prefill", int(self.settings["key_range"]) // 2))
+        """How many keys the driver inserts before the timing."""
+        if "prefill" in self.settings or "key_range" not in self.settings:
+            return int(self.settings.get("prefill") or int(self.settings["ops"]) // 9)
+        insert, delete, put = (float(self.settings[key]) for key in options.MIX)
+        share = (insert + put) / (insert + put + delete) if insert + put + delete else 0.5
+        return round(int(self.settings["key_range"]) * share)
 
     @property
     def expected_seconds(self) -> float:
@@ -114,6 +119,12 @@ def _combine(choices: Iterable[Choice]) -> Settings:
     if sum(Decimal(point[key]) for key in options.MIX) > 100:
         mix = ", ".join(f"{key} {point[key]}" for key in options.MIX)
         raise InputError(f"the workload comes to more than 100%: {mix}")
+    if point["dist"] in columns.SCRIPTED:
+        if "ops" not in point or any(point[key] != share for key, share in _DEFAULT_MIX.items()):
+            raise InputError(f"dist {point['dist']} needs the key 'ops', and the workload 50i-50d")
+        del point["key_range"]
+    elif int(point.get("prefill", 0)) > int(point["key_range"]):
+        raise InputError(f"prefill {point['prefill']} is above key_range {point['key_range']}")
     return point
 
 
@@ -145,17 +156,23 @@ def _check_tunables(catalogue: Catalogue, sweep: Sweep, points: list[Settings]) 
                                      f"{allowed[0]} to {allowed[-1]}, not {value}")
 
 
+def _misfit(kind: str, point: Settings) -> str:
+    """Why a structure cannot run a workload that a sweep over all structures may well hold."""
+    if kind not in ("queue", "stack"):
+        return ""
+    if Decimal(point["insert"]) + Decimal(point["delete"]) != 100:
+        return f"a {kind} has no lookup or put, so it runs only the workloads of inserts and deletes alone"
+    return "" if point["dist"] == "uniform" else f"a {kind} has no keys, so it does not run {point['dist']}"
+
+
 def _runnable(plan: Plan, points: list[Settings]) -> Iterator[Settings]:
     """The points that can run, each with only the tunables that its pair has."""
     for point in points:
         pair = point["ds"], point["reclaimer"]
-        if pair in plan.catalogue.unsound:
-            skipped = Skipped(*pair, plan.catalogue.unsound[pair])
-            if skipped not in plan.skipped:
-                plan.skipped.append(skipped)
+        if reason := plan.catalogue.unsound.get(pair) or _misfit(plan.catalogue.kinds[point["ds"]], point):
+            if Skipped(*pair, reason) not in plan.skipped:
+                plan.skipped.append(Skipped(*pair, reason))
             continue
-        if plan.catalogue.kinds[pair[0]] == "map" and int(point.get("prefill", 0)) > int(point["key_range"]):
-            raise InputError(f"prefill {point['prefill']} is above key_range {point['key_range']}")
         foreign = options.tunables(point).keys() - plan.catalogue.tunables(*pair)
         yield {key: value for key, value in point.items()
                if key not in {options.TUNABLE + name for name in foreign}}

@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 
+from ..formats.columns import SCRIPTED
 from ..formats.notation import plain, readings
 from ..formats.text import InputError, snake_case, unknown
 
 Parser = Callable[[object], str]
 
 _COUNT_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
-_MILLISECONDS = {"ms": 1, "s": 1000, "sec": 1000, "min": 60_000, "h": 3_600_000}
+_MICROSECONDS = {"us": 1, "ms": 10**3, "s": 10**6, "sec": 10**6, "min": 60 * 10**6, "h": 3600 * 10**6}
 _BYTES = {"": 1, "b": 1} | {letter + suffix: 1024**power for power, letter in enumerate("kmgt", 1)
                             for suffix in ("", "b", "ib")}
 
@@ -55,9 +56,9 @@ def percent(value: object) -> str:
 
 
 def duration(value: object) -> str:
-    milliseconds = quantity(value, _MILLISECONDS, '"200ms" or "5s"')
-    if not 0 < milliseconds <= 7 * 24 * 3_600_000:
-        raise InputError(f"expected a time above zero and up to a week, not {value!r}")
+    milliseconds = quantity(value, _MICROSECONDS, '"200ms" or "5s"') / 1000
+    if not Decimal("0.001") <= milliseconds <= 7 * 24 * 3_600_000:
+        raise InputError(f"expected a time from a microsecond to a week, not {value!r}")
     return plain(milliseconds) + "ms"
 
 
@@ -86,11 +87,10 @@ def switch(value: object) -> str:
 
 def distribution(value: object) -> str:
     name, _, theta = (part.strip() for part in word(value).partition(":"))
-    if choice("uniform", "zipf")(name) == "zipf" and theta:
-        return "zipf:" + plain(quantity(theta, {"": 1}, "0.99"))
-    if name != "uniform" or theta:
-        raise InputError(f'expected "uniform" or "zipf:THETA", not {value!r}')
-    return name
+    name = choice("uniform", "zipf", *SCRIPTED)(name)
+    if (name == "zipf") != bool(theta):
+        raise InputError(f'zipf, and only zipf, takes a skew, as in "zipf:0.99"; found {value!r}')
+    return "zipf:" + plain(quantity(theta, {"": 1}, "0.99")) if theta else name
 
 
 def pin(value: object) -> str:
@@ -100,13 +100,16 @@ def pin(value: object) -> str:
     text = word(value)
     if not text[:1].isdigit():
         return choice("compact", "scatter", "none")(text)
-    ranges = []
+    ranges: list[tuple[int, int]] = []
     for part in re.split(r"[.,]", text):
         match = re.fullmatch(r"\s*([0-9]{1,6})\s*(?:-\s*([0-9]{1,6})\s*)?", part)
         if not match or int(match[1]) > int(match[2] or match[1]):
             raise InputError(f'expected a list of CPUs such as "0-3,8", not {value!r}')
-        ranges.append("-".join(str(int(end)) for end in match.groups() if end))
-    return ",".join(ranges)
+        first, last = int(match[1]), int(match[2] or match[1])
+        if ranges and ranges[-1][1] + 1 == first:  # Joined, as the driver prints them.
+            first = ranges.pop()[0]
+        ranges.append((first, last))
+    return ",".join(f"{first}-{last}" if first < last else str(first) for first, last in ranges)
 
 
 def papi_events(value: object) -> str:

@@ -64,7 +64,7 @@ OTHER_VALUES = {
     "duration_s": "2", "ops_limit": "9", "pin": "none", "numa_policy": "local", "thp": "always",
     "htm": "emulated", "tunables": "a=2", "options": "latency=true", "prefill_size": "7", "binary_id": "b1",
     "allocator_version": "6", "allocator_options": "x", "cpu_model": "other", "machine_cpus": "8",
-    "kernel": "7", "compiler": "clang", "flags": "-O0",
+    "prefill_threads": "3", "kernel": "7", "compiler": "clang", "flags": "-O0",
 }
 
 
@@ -137,6 +137,11 @@ def test_a_figure_has_units_error_bars_a_clear_legend_and_the_oversubscribed_reg
 
 def test_a_pin_list_decides_where_oversubscription_starts():
     assert arrange(sweep(pin="0-2,2", machine_cpus=64)).panels[0].cpus == 3
+
+
+def test_the_driver_s_own_rows_show_oversubscription_too():
+    rows = [row(threads=threads, cpus=cpus, machine_cpus="") for threads, cpus in ((1, "0"), (4, "0-1"))]
+    assert (arrange(rows).panels[0].cpus, arrange(rows[:1]).panels[0].cpus) == (2, None)
 
 
 def test_a_wide_range_of_memory_gets_a_log_axis_that_can_show_zero():

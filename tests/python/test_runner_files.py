@@ -116,6 +116,17 @@ def test_a_tunable_reaches_only_the_pairs_that_have_it(project, line):
     assert sum("--set threshold=64" in trial.command for trial in trials(project, text).values()) == 1
 
 
+def test_a_stack_skips_the_workloads_that_it_cannot_run(project):
+    text = 'ds = "all"\nreclaimer = "hp"\nworkload = ["50i-50d", "5i-5d"]\ndist = ["uniform", "zipf:1"]'
+    found = swept(project, text, "ds", "insert", "dist")
+    assert len(found) == 9 and ("treiber_stack", "50", "uniform") in found
+
+
+def test_scripted_keys_take_no_key_range(project):
+    text = BASE + 'ops = 900\nkey_range = 50\ndist = ["disjoint", "uniform"]'
+    assert swept(project, text, "dist", "key_range") == {("disjoint", None), ("uniform", "50")}
+
+
 def test_threads_can_follow_the_machine(project):
     text = BASE + 'threads = [4, "0.5x", "0.01x", "2x"]'
     assert swept(project, text, "threads") == {("1",), ("4",), ("16",)}
@@ -147,6 +158,9 @@ def test_the_demo_is_a_valid_file(project, scale):
     ('workload = "80i-80d"', "more than 100%"),
     ('workload = "50-50"', "expected a mix"),
     ("key_range = 10\nprefill = 11", "above key_range"),
+    ('dist = "disjoint"', "needs the key 'ops'"),
+    ('dist = "zipf"', "takes a skew"),
+    ('format = "json"', "a sweep cannot pass this option on"),
     ("pin = [0, 1]", "as one string"),
     ("set.treshold = 1", "x.toml:3: set.treshold: unknown tunable 'treshold'; did you mean 'threshold'?"),
     ("set.threshold = 101", "x.toml:3: set.threshold: hm_list with hp takes threshold from 1 to 100"),
@@ -186,11 +200,15 @@ def test_durations_and_sizes_agree_across_units(number):
     assert values.size(f"{number}M") == values.size(f"{number * 1024} KiB") == str(number << 20)
 
 
-@given(st.lists(st.lists(st.integers(0, 999), min_size=1, max_size=2).map(sorted), min_size=1),
+def cpus_of(ranges):
+    return [cpu for ends in ranges for cpu in range(int(ends[0]), int(ends[-1]) + 1)]
+
+
+@given(st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=2).map(sorted), min_size=1),
        st.sampled_from([".", ",", " , "]))
 def test_pin_lists_keep_their_order(ranges, separator):
-    parts = ["-".join(map(str, ends)) for ends in ranges]
-    assert values.pin(separator.join(parts)) == ",".join(parts)
+    spelt = values.pin(separator.join("-".join(map(str, ends)) for ends in ranges))
+    assert cpus_of(part.split("-") for part in spelt.split(",")) == cpus_of(ranges)
 
 
 SCALARS = (st.text("0123456789.,-+e kKmMsxidp%:=_", max_size=8) | st.text(max_size=5) | st.integers()

@@ -1,0 +1,75 @@
+"""The runner with the real Makefile and driver, which keeps the stand-ins of the other tests honest."""
+
+import re
+import subprocess
+
+import pytest
+
+from experiments.formats import columns, results
+from experiments.runner import options
+from experiments.runner.project import Project
+from fake_project import REPOSITORY
+from plots import observations
+
+TRIPLE = "hm_list.debra.jemalloc"
+
+EXPERIMENT = """
+ds = "hm_list"
+reclaimer = "debra_af"
+trials = 1
+y = "latency_p50_ns"
+latency = true
+
+[figure.timed]
+threads = [1, "2x"]
+workload = "10.5i-10d-5p"
+key_range = "0.2K"
+dist = "zipf:0.50"
+duration = "0.02s"
+prefill = 7
+prefill_threads = 1
+stalled = 1
+pin = "none"
+numa = "local"
+max_memory = "1G"
+seed = 3
+set.free_rate = 3
+
+[figure.counted]
+threads = [1, 2]
+dist = "disjoint"
+ops = 900
+"""
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("real")
+    (folder / "real.toml").write_text(EXPERIMENT)
+    subprocess.run([REPOSITORY / "experiments/run.sh", "real.toml"], cwd=folder, check=True)
+    return folder / "results/real"
+
+
+def test_the_driver_ran_what_was_asked(out):
+    rows = results.read(out / "results.csv").rows
+    assert {row["status"] for row in rows} == {"ok"}
+    asked = {"free_policy": "amortized", "insert_pct": "10.5", "put_pct": "5", "key_range": "200",
+             "dist": "zipf:0.5", "duration_s": "0.02", "prefill_size": "7", "stalled": "1", "seed": "3"}
+    timed = next(row for row in rows if row["duration_s"])
+    assert {column: timed[column] for column in asked} == asked
+    assert columns.unpack(timed["tunables"])["free_rate"] == "3"
+    assert [row["ops"] for row in rows if row["ops_limit"]] == ["900"] * 2
+    assert {path.name for path in out.glob("*.png")} == {"timed-latency_p50_ns.png",
+                                                         "counted-latency_p50_ns.png"}
+
+
+def test_every_column_that_the_runner_and_plots_name_is_printed(out):
+    named = {*columns.METRICS, *columns.NUMERIC, *columns.NAMES, *columns.PACKED_METRICS,
+             *observations.SETTINGS, *(option.column for option in options.OPTIONS.values())}
+    assert named - set(results.read(out / "results.csv").rows[0]) == {"workload", ""}
+
+
+def test_every_option_of_the_driver_is_a_key(out):
+    text = subprocess.check_output([Project(REPOSITORY).binary(TRIPLE), "--help"], text=True)
+    flags = {flag.replace("-", "_") for flag in re.findall(r"(?m)^  --([a-z-]+)", text)}
+    assert flags - set(options.KEYS) == {"trial", *options.SINGLE_TRIAL}
