@@ -32,6 +32,11 @@ enum class htm_backend {
   emulated,   // software, whose timings say nothing about hardware
 };
 
+// Thrown by a domain that was asked for hardware transactions and cannot have them.
+struct htm_unavailable : std::invalid_argument {
+  using std::invalid_argument::invalid_argument;
+};
+
 // A parameter that a header declares in `static constexpr std::array tunables`.
 struct tunable {
   std::string_view name;

@@ -30,6 +30,7 @@ constexpr option_text option_texts[] = {
     {"--pin", "ORDER", "compact, scatter, none, or CPUs such as 0-3,8 (compact)"},
     {"--numa", "POLICY", "interleave or local (as inherited)"},
     {"--free", "POLICY", "batch, amortized, pool or never (batch)"},
+    {"--htm", "NAME", "What runs transactions, if the pair has any: auto, rtm, power or emulated (auto)"},
     {"--set", "NAME=VALUE", "Set one of the tunables below; may be repeated"},
     {"--papi", "EVENT,...", "Hardware events to count per operation"},
     {"--latency", nullptr, "Sample the latency of operations"},

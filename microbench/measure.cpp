@@ -23,6 +23,12 @@ struct alignas(cache_line) worker_report {
   std::optional<latency_histogram> latency;
 };
 
+std::vector<totals::event> difference(std::vector<totals::event> after,
+                                      const std::vector<totals::event>& before) {
+  for (std::size_t i = 0; i < after.size(); ++i) after[i].count -= before[i].count;
+  return after;
+}
+
 class timed_phase {
  public:
   timed_phase(stage& on, const std::vector<std::string>& papi_events, timeline* trace)
@@ -173,8 +179,8 @@ class timed_phase {
     found_.garbage.add(found_.elapsed_ns, garbage);
     found_.retired = after_.retired - before_.retired;
     found_.freed = found_.retired - garbage;
-    found_.events = after_.events;
-    for (std::size_t i = 0; i < found_.events.size(); ++i) found_.events[i].count -= before_.events[i].count;
+    found_.events = difference(after_.events, before_.events);
+    found_.transactions = difference(after_.transactions, before_.transactions);
     if (!papi_events_.empty()) sum_counters();
   }
 

@@ -181,6 +181,9 @@ class interpreter {
       chosen_.domain.free =
           static_cast<free_policy>(parse_choice(text, {"batch", "amortized", "pool", "never"}));
     });
+    read("--htm", [&](const std::string& text) {
+      chosen_.domain.htm = static_cast<htm_backend>(parse_choice(text, {"auto", "rtm", "power", "emulated"}));
+    });
     read("--set", [&](const std::string& text) { set_tunable(text); });
   }
 

@@ -20,6 +20,7 @@ struct measurement {
   std::int64_t retired = 0;
   std::int64_t freed = 0;
   std::vector<totals::event> events;
+  std::vector<totals::event> transactions;
   garbage_series garbage;
   bool pinned = false;  // whether the kernel had every worker on the CPU asked for
   std::vector<std::pair<std::string, long long>> counters;
@@ -34,6 +35,7 @@ struct result {
   std::string detail;
 
   std::vector<settings::entry> tunables;
+  std::optional<htm_backend> htm;  // if the pair has transactions
   std::optional<std::uint64_t> prefill_size;
   std::optional<measurement> timed;
   std::optional<std::uint64_t> peak_rss_kb;

@@ -34,6 +34,17 @@ void pack(std::string& packed, std::string name, std::string value) {
   packed += (packed.empty() ? "" : ";") + name + "=" + value;
 }
 
+void pack_transactions(std::string& packed, const std::vector<totals::event>& counts) {
+  std::int64_t steps = 0;
+  std::int64_t searches = 0;
+  for (const auto& [name, count] : counts) {
+    pack(packed, std::string(name), std::to_string(count));
+    if (name == "search_steps") steps = count;
+    if (name == "search_commits") searches = count;
+  }
+  if (searches != 0) pack(packed, "steps_per_transaction", printed("%.2f", ratio(steps, searches)));
+}
+
 std::string allocator_options(const triple& subject) {
   std::vector<std::string> variables;
   for (char** variable = environ; *variable != nullptr; ++variable) {
@@ -94,7 +105,8 @@ class row_maker {
     std::string tunables;
     for (const auto& [name, value] : found_.tunables) pack(tunables, name, std::to_string(value));
     text("tunables", tunables);
-    text("htm", "");
+    constexpr std::array backends{"auto", "rtm", "power", "emulated"};
+    text("htm", found_.htm ? backends[static_cast<std::size_t>(*found_.htm)] : "");
   }
 
   void add_workload() {
@@ -140,6 +152,7 @@ class row_maker {
     number("garbage_samples", timed.garbage.samples());
     std::string events;
     for (const auto& [name, count] : timed.events) pack(events, std::string(name), std::to_string(count));
+    pack_transactions(events, timed.transactions);
     text("events", events);
   }
 

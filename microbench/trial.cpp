@@ -42,11 +42,17 @@ class trial {
     } catch (const std::bad_alloc&) {
       throw usage_error("--key-range: even empty, " + std::string(subject_.structure_name) +
                         " does not fit in memory with this range and these tunables");
+    } catch (const htm_unavailable& error) {
+      throw usage_error(std::string("--htm: ") + error.what());
     } catch (const std::invalid_argument& error) {
       throw usage_error(std::string("--set: ") + error.what());
     }
     const auto in_force = target_->settings().values();
     found_.tunables.assign(in_force.begin(), in_force.end());
+    if (!target_->totals().transactions.empty()) found_.htm = target_->settings().htm;
+    if (found_.htm == htm_backend::emulated && chosen_.domain.htm == htm_backend::automatic)
+      say("--htm: no hardware transactions here, so they are emulated; the timings say nothing about "
+          "hardware");
   }
 
   void run_phases(const std::vector<std::string>& papi_events) {

@@ -8,7 +8,6 @@
 #include <cstdint>
 #include <memory>
 #include <span>
-#include <stdexcept>
 #include <string>
 
 #include "common/counters.hpp"
@@ -59,7 +58,7 @@ class transaction {
   Access& access_;
 };
 
-// Throws std::invalid_argument if hardware was asked for and does not work.
+// Throws htm_unavailable if hardware was asked for and does not work.
 template <class Processor>
 htm_backend choose_backend(htm_backend wanted) {
   if (wanted == htm_backend::emulated) return wanted;
@@ -68,8 +67,8 @@ htm_backend choose_backend(htm_backend wanted) {
   }
   const std::string_view why_not = why_unusable<Processor>(wanted);
   if (why_not.empty()) return wanted;
-  throw std::invalid_argument(std::string(wanted == htm_backend::rtm ? "Intel RTM" : "POWER HTM") +
-                              " cannot be used: " + std::string(why_not));
+  throw htm_unavailable(std::string(wanted == htm_backend::rtm ? "Intel RTM" : "POWER HTM") +
+                        " cannot be used: " + std::string(why_not));
 }
 
 }  // namespace detail

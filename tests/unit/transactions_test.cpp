@@ -204,7 +204,7 @@ template <class Processor>
 std::string refusal_of(htm_backend wanted) {
   try {
     choose_backend<Processor>(wanted);
-  } catch (const std::invalid_argument& error) {
+  } catch (const htm_unavailable& error) {
     return error.what();
   }
   return "";
