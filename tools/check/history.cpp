@@ -1,0 +1,133 @@
+// A depth-first search for an order that remembers its dead ends (Wing, Gong: "Testing and Verifying
+// Concurrent Objects"; Lowe: "Testing for Linearizability"). Each key of a map is an object of its own.
+#include "tools/check/history.hpp"
+
+#include <algorithm>
+#include <set>
+#include <tuple>
+#include <utility>
+
+namespace smr::detail::check {
+namespace {
+
+bool precedes(const call& first, const call& second) {
+  return first.thread == second.thread ? first.began < second.began : first.ended < second.began;
+}
+
+class order_search {
+ public:
+  explicit order_search(structure_kind kind) : kind_(kind) {}
+
+  // The calls are on one object, sorted by thread and then by time.
+  bool succeeds(std::span<const call> calls) {
+    calls_ = calls;
+    next_.clear();
+    ends_.clear();
+    contents_.clear();
+    dead_ends_.clear();
+    for (std::size_t i = 0; i < calls.size(); ++i) {
+      if (i == 0 || calls[i].thread != calls[i - 1].thread) next_.push_back(i);
+      if (i + 1 == calls.size() || calls[i].thread != calls[i + 1].thread) ends_.push_back(i + 1);
+    }
+    return extend();
+  }
+
+ private:
+  bool extend() {
+    if (next_ == ends_) return true;
+    if (!dead_ends_.empty() && dead_ends_.contains({next_, contents_})) return false;
+    for (std::size_t thread = 0; thread < next_.size(); ++thread) {
+      if (next_[thread] == ends_[thread] || !may_be_next(calls_[next_[thread]])) continue;
+      const call& chosen = calls_[next_[thread]++];
+      if (kind_ == structure_kind::map ? extend_map(chosen) : extend_sequence(chosen)) return true;
+      --next_[thread];
+    }
+    dead_ends_.emplace(next_, contents_);
+    return false;
+  }
+
+  [[nodiscard]] bool may_be_next(const call& candidate) const {
+    for (std::size_t thread = 0; thread < next_.size(); ++thread) {
+      if (next_[thread] != ends_[thread] && precedes(calls_[next_[thread]], candidate)) return false;
+    }
+    return true;
+  }
+
+  // The contents are the key's value, if it has one.
+  bool extend_map(const call& next) {
+    const bool present = !contents_.empty();
+    const value_type before = present ? contents_.front() : 0;
+    const bool expected = next.what == action::find || next.what == action::erase ? present : !present;
+    if (next.result.has_value() != expected) return false;
+    if (next.what == action::find) return next.result.value_or(0) == before && extend();
+    if (next.what == action::insert && present) return extend();
+    contents_.assign(next.what == action::erase ? 0 : 1, next.value);
+    if (extend()) return true;
+    contents_.assign(present ? 1 : 0, before);
+    return false;
+  }
+
+  // The contents are in the order of pushing. All values that nobody pops are alike, and are 0 there.
+  bool extend_sequence(const call& next) {
+    if (next.what == action::insert) return extend_by_push(next);
+    if (!next.result || contents_.empty()) return !next.result && contents_.empty() && extend();
+    const auto at = static_cast<std::ptrdiff_t>(kind_ == structure_kind::queue ? 0 : contents_.size() - 1);
+    if (*next.result == 0 || contents_.begin()[at] != *next.result) return false;
+    contents_.erase(contents_.begin() + at);
+    if (extend()) return true;
+    contents_.insert(contents_.begin() + at, *next.result);
+    return false;
+  }
+
+  // Looks ahead to the pops. Otherwise a wrong order of pushes would show only after all its continuations.
+  bool extend_by_push(const call& push) {
+    const call* its_pop = pop_of(push.value);
+    for (const value_type earlier : contents_) {
+      const call* first = pop_of(earlier);
+      const call* second = its_pop;
+      if (kind_ == structure_kind::stack) std::swap(first, second);
+      if (second != nullptr && (first == nullptr || precedes(*second, *first))) return false;
+    }
+    contents_.push_back(its_pop != nullptr ? push.value : 0);
+    if (extend()) return true;
+    contents_.pop_back();
+    return false;
+  }
+
+  [[nodiscard]] const call* pop_of(value_type value) const {
+    const auto found = std::ranges::find_if(
+        calls_, [value](const call& each) { return each.what == action::erase && each.result == value; });
+    return found != calls_.end() ? &*found : nullptr;
+  }
+
+  structure_kind kind_;
+  std::span<const call> calls_;
+  std::vector<std::size_t> next_;  // for each thread, its first call that is not yet in the order
+  std::vector<std::size_t> ends_;
+  std::vector<value_type> contents_;
+  std::set<std::pair<std::vector<std::size_t>, std::vector<value_type>>> dead_ends_;
+};
+
+}  // namespace
+
+std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history) {
+  if (kind == structure_kind::none) return {};
+  std::ranges::sort(history, {}, [](const call& each) {
+    return std::tie(each.structure, each.key, each.thread, each.began);
+  });
+  order_search search(kind);
+  for (auto first = history.begin(); first != history.end();) {
+    const auto last = std::find_if(first, history.end(), [first](const call& each) {
+      return each.structure != first->structure || each.key != first->key;
+    });
+    if (!search.succeeds({first, last})) {
+      std::vector<call> culprits(first, last);
+      std::ranges::sort(culprits, {}, &call::began);
+      return culprits;
+    }
+    first = last;
+  }
+  return {};
+}
+
+}  // namespace smr::detail::check

@@ -1,0 +1,33 @@
+// Whether the results of some operations could have come from running them one at a time (Herlihy, Wing:
+// "Linearizability: A Correctness Condition for Concurrent Objects").
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "tools/subject/subject.hpp"
+
+namespace smr::detail::check {
+
+struct request {
+  action what = action::find;
+  unsigned structure = 0;
+  key_type key = 0;      // 0 in a queue or stack
+  value_type value = 0;  // No value is pushed twice, and none is 0.
+};
+
+struct call : request {
+  std::optional<value_type> result;  // as from member::apply()
+  unsigned thread = 0;
+  std::uint64_t began = 0;
+  std::uint64_t ended = 0;
+};
+
+// The calls on one key, queue or stack that no order explains; none if the history is linearizable. An order
+// has to respect each thread's own order, and put a call after all that ended before it began. Structures
+// start empty. Sorts the history.
+std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history);
+
+}  // namespace smr::detail::check

@@ -1,0 +1,47 @@
+// The instruction set of the simulated machine: all that the code under test can ask of it. Most calls are
+// steps, before which another thread may run or a signal may arrive.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace smr::detail::check {
+
+__extension__ using wide = unsigned __int128;
+
+enum class change { set, add, mask, raise, flip };
+
+// Atomic accesses, aligned to their size. Those that read and write return what was there.
+std::uint64_t load(const void* address, std::size_t bytes);
+void store(void* address, std::size_t bytes, std::uint64_t value, bool fenced);
+std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand);
+wide compare_exchange(void* address, std::size_t bytes, wide expected, wide desired);
+
+void fence();
+void membarrier();
+// One turn of a loop that only another thread can end.
+void wait();
+
+std::uint64_t this_thread_address();
+void send_signal(std::uint64_t address);
+void install_signal_handler(void (*handler)(int));
+void unblock_signal();
+void*& signal_cookie();
+
+void* allocate_node(std::size_t bytes);
+void deallocate_node(void* node, std::size_t bytes);
+
+void created(const void* node, std::size_t bytes);
+void protected_in(const void* node, unsigned slot);
+void reserved(const void* node);
+void retired(const void* node);
+void released(const void* node, std::size_t bytes);
+void discarded(const void* node, std::size_t bytes);
+
+struct rare_mark {
+  const char* name;
+  std::uint64_t count;
+};
+void reach(rare_mark& mark);
+
+}  // namespace smr::detail::check

@@ -1,0 +1,38 @@
+// What can go wrong in a schedule.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace smr::detail::check {
+
+// A kind is known by its name, which docs/checker.md explains and mutants expect.
+namespace fault {
+inline constexpr std::string_view use_after_free = "use-after-free";
+inline constexpr std::string_view double_retire = "double-retire";
+inline constexpr std::string_view double_free = "double-free";
+inline constexpr std::string_view leak = "leak";
+inline constexpr std::string_view not_linearizable = "not-linearizable";
+inline constexpr std::string_view broken_structure = "broken-structure";
+inline constexpr std::string_view deadlock = "deadlock";
+inline constexpr std::string_view livelock = "livelock";
+inline constexpr std::string_view unbounded_garbage = "unbounded-garbage";
+inline constexpr std::string_view misuse = "misuse";
+inline constexpr std::string_view crash = "crash";
+}  // namespace fault
+
+struct finding {
+  std::string_view kind;
+  std::string what;
+  std::uint32_t node = 0;  // the number of the node concerned, if one is
+  unsigned thread = 0;
+  std::uint64_t step = 0;
+
+  bool operator==(const finding&) const = default;
+};
+
+// Ends the schedule at once. No destructor runs: all that the threads own is in the arena.
+[[noreturn]] void fail(std::string_view kind, std::string_view what, std::uint32_t node = 0);
+
+}  // namespace smr::detail::check

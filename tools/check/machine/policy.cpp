@@ -1,0 +1,30 @@
+#include "tools/check/machine/policy.hpp"
+
+namespace smr::detail::check {
+namespace {
+
+// Draws preemptions towards one kind of step. A bug tends to need several at the same rare place.
+void favour(policy& drawn, step_kind kind, random_bits& random) {
+  policy::cost& cost = drawn.costs[static_cast<std::size_t>(kind)];
+  const bool common = kind <= step_kind::write;
+  const auto weight = static_cast<int>(drawn.quantum >> (common ? random.between(2, 4) : random.below(2)));
+  (random.one_in(2) ? cost.before : cost.after) += weight;
+}
+
+}  // namespace
+
+policy policy::draw(random_bits& random, bool with_signals) {
+  policy drawn;
+  drawn.by_priority = random.one_in(4);
+  drawn.quantum = random.among({3U, 10U, 24U, 24U, 60U, 60U, 150U, 400U});
+  for (unsigned favourites = random.below(3); favourites > 0; --favourites)
+    favour(drawn, static_cast<step_kind>(random.below(step_kinds)), random);
+  if (with_signals && random.one_in(2)) favour(drawn, step_kind::signal, random);
+  drawn.stall_one_in = random.among({0U, 2U, 4U, 12U});
+  drawn.longest_stall = random.among({3U, 8U, 20U});
+  drawn.buffering = random.among({buffering::none, buffering::random, buffering::lazy, buffering::lazy});
+  drawn.latest_signal = random.among({0U, 8U, 200U});
+  return drawn;
+}
+
+}  // namespace smr::detail::check

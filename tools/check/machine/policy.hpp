@@ -1,0 +1,52 @@
+// The temperament of one schedule: how often and where it preempts, how long it stalls a thread, and how late
+// stores and signals arrive. No one setting finds every bug, so each schedule draws its own.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "tools/check/machine/random.hpp"
+
+namespace smr::detail::check {
+
+enum class step_kind : std::uint8_t {
+  read,
+  overtaking_read,  // while the thread's store buffer holds something
+  write,
+  update,
+  fence,
+  signal,  // sending one, or membarrier
+  retire,
+  rare_path,
+  boundary,  // between two operations
+};
+inline constexpr std::size_t step_kinds = 9;
+
+enum class buffering : std::uint8_t {
+  none,    // stores reach memory at once
+  random,  // some drain at each preemption
+  lazy,    // they drain only when they must
+};
+
+struct policy {
+  // What a step takes from its thread's quantum, before and after it happens.
+  struct cost {
+    int before = 1;
+    int after = 0;
+  };
+
+  // The thread of highest priority runs, and a preemption lowers it (Burckhardt, Kothari, Musuvathi,
+  // Nagarakatte: "A Randomized Scheduler with Probabilistic Guarantees of Finding Bugs"). Otherwise any may.
+  bool by_priority = false;
+  unsigned quantum = 4;  // the mean
+  std::array<cost, step_kinds> costs{};
+  unsigned stall_one_in = 0;   // of the preemptions
+  unsigned longest_stall = 1;  // in operations that the other threads complete
+  check::buffering buffering = buffering::random;
+  unsigned latest_signal = 0;  // in steps of its target
+
+  static policy draw(random_bits& random, bool with_signals);
+};
+
+}  // namespace smr::detail::check

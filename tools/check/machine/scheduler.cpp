@@ -1,0 +1,261 @@
+#include "tools/check/machine/scheduler.hpp"
+
+#include <algorithm>
+#include <exception>
+#include <utility>
+
+#include "tools/check/machine/arena.hpp"
+
+namespace smr::detail::check {
+namespace {
+
+// Steps without a completed operation, after which the schedule turns fair, and after which it is stuck.
+constexpr std::uint64_t unfair_steps = 2'000;
+constexpr std::uint64_t stuck_steps = 100'000;
+
+// The quantum of a thread that nobody could take over from.
+constexpr std::int64_t undisturbed = 50'000;
+constexpr unsigned priority_range = 1 << 16;
+
+// Static, so that stack addresses too are the same in a replay.
+alignas(65536) std::byte stacks[max_workers + 1][std::size_t{512} << 10];
+
+}  // namespace
+
+void fail(std::string_view kind, std::string_view what, std::uint32_t node) {
+  scheduler.abandon(kind, what, node);
+}
+
+std::optional<finding> thread_scheduler::run(const policy& rules, std::uint64_t seed,
+                                             const std::function<void()>& main) {
+  if (schedules_++ == 0) {
+    for (unsigned id = 0; id <= max_workers; ++id) {
+      threads_[id].id = id;
+      threads_[id].stack.adopt(stacks[id], thread_main);
+    }
+  }
+  policy_ = rules;
+  random_ = random_bits(seed);
+  clock_ = operations_ = last_progress_ = 0;
+  workers_ = live_ = 0;
+  lowest_priority_ = 0;
+  lining_up_ = false;
+  handler_ = nullptr;
+  main_ = &main;
+  countdown_ = undisturbed;
+  start(threads_[0]);
+  arena.reset();
+  arena.serving = true;
+  self_ = threads_.data();
+  host_.switch_to(self_->stack);
+  self_ = nullptr;
+  arena.serving = false;
+  return std::exchange(finding_, std::nullopt);
+}
+
+void thread_scheduler::abandon(std::string_view kind, std::string_view what, std::uint32_t node) {
+  arena.serving = false;
+  journal.note(deed::failed);
+  const unsigned culprit = std::exchange(self_, nullptr)->id;
+  finding_ = finding{kind, std::string(what), node, culprit, clock_};
+  host_.resume();
+}
+
+void thread_scheduler::run_workers(unsigned count, const std::function<void(unsigned)>& work) {
+  work_ = &work;
+  workers_ = count;
+  for (thread_state& worker : threads().subspan(1)) start(worker);
+  self_->live = false;
+  --live_;
+  lining_up_ = true;
+  run_next(&threads_[1]);
+}
+
+void thread_scheduler::line_up() {
+  if (!lining_up_) return;
+  lining_up_ = self_->id < workers_;
+  run_next(lining_up_ ? self_ + 1 : choose_other());
+}
+
+void thread_scheduler::thread_main() {
+  try {
+    const unsigned id = scheduler.self_->id;
+    id == 0 ? (*scheduler.main_)() : (*scheduler.work_)(id);
+  } catch (const std::exception& error) {
+    fail(fault::crash, std::string("an exception was thrown: ") + error.what());
+  }
+  scheduler.exit_thread();
+}
+
+void thread_scheduler::start(thread_state& thread) {
+  static_cast<thread_status&>(thread) = {.live = true,
+                                         .priority = priority_range + random_.below(priority_range)};
+  thread.stores.reset(thread.id, clock_);
+  thread.stack.rewind();
+  ++live_;
+}
+
+void thread_scheduler::exit_thread() {
+  if (self_->id == 0) host_.resume();
+  self_->stores.drain();
+  self_->live = false;
+  lining_up_ = false;
+  last_progress_ = clock_;
+  if (--live_ == 0) {
+    threads_[0].live = true;
+    live_ = 1;
+  }
+  thread_state* next = choose_other();
+  run_next(next != nullptr ? next : wake_one());
+  __builtin_unreachable();
+}
+
+void thread_scheduler::preempt() {
+  if (insist_on_progress()) {
+    run_next(choose([](const thread_scheduler&, const thread_state& each) { return each.live; }));
+    // From single steps to stretches in which an obstruction-free operation can finish.
+    countdown_ = 1 + random_.below(1U << random_.below(14));
+    return;
+  }
+  if (lining_up_) return run_next(nullptr);
+  if (policy_.buffering == buffering::random) {
+    for (thread_state& each : threads()) each.stores.drain(random_.below(each.stores.size() + 1));
+  }
+  thread_state* next = choose_other();
+  if (next != nullptr && random_.one_in(policy_.stall_one_in))
+    self_->wake_at = operations_ + random_.between(1, policy_.longest_stall);
+  self_->priority = random_.below(priority_range);
+  run_next(next);
+}
+
+// Returns whether the schedule has to be fair for now: no stall, no priority, nothing late.
+bool thread_scheduler::insist_on_progress() {
+  const std::uint64_t idle = clock_ - last_progress_;
+  if (idle < unfair_steps) return false;
+  if (idle > stuck_steps) {
+    const auto is_blocked = [](const thread_state& each) { return !each.live || each.waits > 20; };
+    if (std::ranges::all_of(threads(), is_blocked)) fail(fault::deadlock, "every thread waits for another");
+    fail(fault::livelock, "no operation completes, although the schedule is fair");
+  }
+  lining_up_ = false;
+  settle();
+  for (thread_state& each : threads()) each.wake_at = 0;
+  self_->priority = --lowest_priority_;
+  return true;
+}
+
+void thread_scheduler::wait() {
+  ++clock_;
+  ++self_->waits;
+  self_->priority = --lowest_priority_;
+  lining_up_ = false;
+  if (!insist_on_progress()) help_waiters();
+  run_next(choose_other());
+  if (self_->signal.pending) poll_signal();
+}
+
+// When all who could run are waiting, what they wait for is a late store or signal, or else a stalled thread.
+void thread_scheduler::help_waiters() {
+  unsigned fewest_waits = self_->waits;
+  for (const thread_state& each : threads()) {
+    if (is_awake(each)) fewest_waits = std::min(fewest_waits, each.waits);
+  }
+  if (fewest_waits >= 2) settle();
+  if (fewest_waits >= 3) wake_one();
+}
+
+void thread_scheduler::doze(std::uint64_t until) {
+  while (operations_ < until) {
+    ++clock_;
+    ++self_->waits;
+    if (!self_->signal.deliverable()) {
+      thread_state* next = choose_other();
+      self_->wake_at = until;
+      self_->dozing = true;
+      run_next(next != nullptr ? next : wake_one());
+      self_->dozing = false;
+      self_->wake_at = 0;
+    }
+    if (!self_->signal.deliverable()) return;
+    take_signals();
+  }
+}
+
+void thread_scheduler::complete_operation() {
+  ++operations_;
+  last_progress_ = clock_;
+  for (thread_state& each : threads()) each.waits = 0;
+}
+
+bool thread_scheduler::is_awake(const thread_state& thread) const {
+  return thread.live && (thread.wake_at <= operations_ || (thread.dozing && thread.signal.deliverable()));
+}
+
+thread_state* thread_scheduler::choose(bool (*eligible)(const thread_scheduler&, const thread_state&)) {
+  std::array<thread_state*, max_workers + 1> candidates{};
+  unsigned count = 0;
+  for (thread_state& each : threads()) {
+    if (eligible(*this, each)) candidates[count++] = &each;
+  }
+  if (count <= 1) return candidates[0];
+  if (!policy_.by_priority) return candidates[random_.below(count)];
+  return *std::ranges::max_element(std::span(candidates).first(count), {}, &thread_state::priority);
+}
+
+thread_state* thread_scheduler::choose_other() {
+  return choose([](const thread_scheduler& all, const thread_state& each) {
+    return &each != all.self_ && all.is_awake(each);
+  });
+}
+
+thread_state* thread_scheduler::wake_one() {
+  thread_state* sleeper = choose([](const thread_scheduler& all, const thread_state& each) {
+    return &each != all.self_ && each.live && !all.is_awake(each);
+  });
+  if (sleeper != nullptr) sleeper->wake_at = 0;
+  return sleeper;
+}
+
+// Starts a new quantum, for the caller itself if `next` is null.
+void thread_scheduler::run_next(thread_state* next) {
+  countdown_ = live_ == 1 || lining_up_ ? undisturbed : random_.between(1, 2 * policy_.quantum);
+  if (next == nullptr || next == self_) return;
+  std::exchange(self_, next)->stack.switch_to(next->stack);
+}
+
+void thread_scheduler::raise_signal(thread_state& target) {
+  if (!target.live || target.signal.pending) return;
+  target.signal.pending = true;
+  target.signal.delay = random_.below(policy_.latest_signal + 1);
+}
+
+void thread_scheduler::unblock_signal() {
+  self_->signal.blocked = false;
+  take_signals();
+}
+
+void thread_scheduler::settle() {
+  for (thread_state& each : threads()) {
+    each.stores.drain();
+    each.signal.delay = 0;
+  }
+}
+
+void thread_scheduler::poll_signal() {
+  if (self_->signal.delay == 0) return take_signals();
+  --self_->signal.delay;
+}
+
+// A handler that leaves by a jump leaves the signal blocked, as it would under Linux.
+void thread_scheduler::take_signals() {
+  while (self_->signal.deliverable()) {
+    self_->signal.pending = false;
+    self_->signal.blocked = true;
+    self_->stores.drain();
+    journal.note(deed::took_signal);
+    if (handler_ != nullptr) handler_(0);
+    self_->signal.blocked = false;
+  }
+}
+
+}  // namespace smr::detail::check

@@ -1,0 +1,128 @@
+// Decides which thread takes the next step, when its stores reach memory and when its signals arrive. Every
+// decision follows from the policy and the seed.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+
+#include "tools/check/machine/fiber.hpp"
+#include "tools/check/machine/finding.hpp"
+#include "tools/check/machine/policy.hpp"
+#include "tools/check/machine/store_buffer.hpp"
+
+namespace smr::detail::check {
+
+// Thread 0 sets up and tears down; the workers are numbered from 1.
+inline constexpr unsigned max_workers = 4;
+
+struct signal_state {
+  bool pending = false;
+  bool blocked = false;
+  unsigned delay = 0;  // steps that the thread may yet take before a pending signal arrives
+  void* cookie = nullptr;
+
+  [[nodiscard]] bool deliverable() const { return pending && !blocked; }
+};
+
+struct thread_status {
+  bool live = false;
+  bool dozing = false;        // stalled, but open to signals
+  std::uint64_t wake_at = 0;  // stalled until this many operations are complete
+  unsigned waits = 0;         // since any thread last completed an operation
+  std::int64_t priority = 0;
+  signal_state signal;
+};
+
+struct thread_state : thread_status {
+  unsigned id = 0;
+  store_buffer stores;
+  fiber stack;
+};
+
+class thread_scheduler {
+ public:
+  static constexpr std::uint64_t never = UINT64_MAX;
+
+  // Runs one schedule, with `main` as thread 0.
+  std::optional<finding> run(const policy& rules, std::uint64_t seed, const std::function<void()>& main);
+  [[nodiscard]] bool running() const { return self_ != nullptr; }
+  [[noreturn]] void abandon(std::string_view kind, std::string_view what, std::uint32_t node);
+
+  // For thread 0: runs `work(id)` on this many workers, and returns when all have.
+  void run_workers(unsigned count, const std::function<void(unsigned)>& work);
+  // Until every worker has called this, each runs undisturbed.
+  void line_up();
+
+  void step(step_kind kind) {
+    const policy::cost cost = policy_.costs[static_cast<std::size_t>(kind)];
+    ++clock_;
+    if ((countdown_ -= cost.before) <= 0) [[unlikely]]
+      preempt();
+    countdown_ -= cost.after;
+    if (self_->signal.pending) [[unlikely]]
+      poll_signal();
+  }
+
+  void wait();
+  // Stalls the caller, except to take signals, until `operations()` reaches `until` or nobody else can go on.
+  void doze(std::uint64_t until);
+  void complete_operation();
+
+  void set_signal_handler(void (*handler)(int)) { handler_ = handler; }
+  void raise_signal(thread_state& target);
+  void unblock_signal();
+  // Every store reaches memory, and every pending signal arrives before its thread's next step.
+  void settle();
+
+  [[nodiscard]] thread_state& self() const { return *self_; }
+  std::span<thread_state> threads() { return {threads_.data(), workers_ + 1}; }
+  [[nodiscard]] bool buffers_stores() const { return policy_.buffering != buffering::none && live_ > 1; }
+  [[nodiscard]] std::uint64_t schedules() const { return schedules_; }
+  [[nodiscard]] std::uint64_t operations() const { return operations_; }
+  [[nodiscard]] std::uint64_t now() const { return clock_; }
+  // A time later than all so far.
+  std::uint64_t tick() { return ++clock_; }
+
+ private:
+  static void thread_main();
+  void start(thread_state& thread);
+  [[noreturn]] void exit_thread();
+
+  void preempt();
+  bool insist_on_progress();
+  void help_waiters();
+  [[nodiscard]] bool is_awake(const thread_state& thread) const;
+  thread_state* choose(bool (*eligible)(const thread_scheduler&, const thread_state&));
+  thread_state* choose_other();
+  thread_state* wake_one();
+  void run_next(thread_state* next);
+
+  void poll_signal();
+  void take_signals();
+
+  thread_state* self_ = nullptr;
+  std::int64_t countdown_ = 0;
+  std::uint64_t clock_ = 0;
+  policy policy_;
+  random_bits random_;
+  unsigned workers_ = 0;
+  unsigned live_ = 0;
+  bool lining_up_ = false;
+  std::uint64_t operations_ = 0;
+  std::uint64_t last_progress_ = 0;
+  std::int64_t lowest_priority_ = 0;
+  void (*handler_)(int) = nullptr;
+  const std::function<void()>* main_ = nullptr;
+  const std::function<void(unsigned)>* work_ = nullptr;
+  std::optional<finding> finding_;
+  std::uint64_t schedules_ = 0;
+  fiber host_;
+  std::array<thread_state, max_workers + 1> threads_;
+};
+
+inline thread_scheduler scheduler;
+
+}  // namespace smr::detail::check

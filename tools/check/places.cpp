@@ -1,0 +1,68 @@
+#include "tools/check/places.hpp"
+
+#include <unistd.h>
+
+#include <array>
+#include <cstdio>
+#include <sstream>
+
+namespace smr::detail::check {
+namespace {
+
+// A return address belongs to the line after the call.
+std::uintptr_t call_before(const void* caller) { return reinterpret_cast<std::uintptr_t>(caller) - 1; }
+
+// The Makefile has the compiler write the project's root as ".".
+std::string tidied(std::string line) {
+  line.erase(std::min(line.find_first_of(" \n"), line.size()));
+  while (line.starts_with("./")) line.erase(0, 2);
+  return line;
+}
+
+}  // namespace
+
+places::places(std::span<const event* const> events) {
+  std::ostringstream addresses;
+  for (const event* each : events) {
+    for (const void* caller : each->callers) {
+      if (caller != nullptr && lines_.try_emplace(call_before(caller)).second)
+        addresses << ' ' << std::hex << call_before(caller);
+    }
+  }
+  if (!lines_.empty()) look_up(addresses.str());
+}
+
+void places::look_up(const std::string& addresses) {
+  const std::string command = "addr2line -a -i -e /proc/" + std::to_string(getpid()) + "/exe" + addresses;
+  FILE* answers = popen(command.c_str(), "r");
+  if (answers == nullptr) return;
+  std::uintptr_t address = 0;
+  for (std::array<char, 4096> buffer{}; std::fgets(buffer.data(), buffer.size(), answers) != nullptr;) {
+    const std::string line = tidied(buffer.data());
+    if (line.starts_with("0x")) {
+      address = std::stoull(line, nullptr, 16);
+    } else {
+      lines_[address].push_back(line);
+    }
+  }
+  pclose(answers);
+}
+
+std::string places::of(const event& what) const {
+  const std::string scheme = innermost(what, "reclaimers/");
+  const std::string structure = innermost(what, "ds/");
+  if (scheme.empty() && structure.empty()) return innermost(what, "common/");
+  return scheme + (scheme.empty() || structure.empty() ? "" : " from ") + structure;
+}
+
+std::string places::innermost(const event& what, std::string_view folder) const {
+  for (const void* caller : what.callers) {
+    if (caller == nullptr) break;
+    for (const std::string& line : lines_.at(call_before(caller))) {
+      if (line.starts_with(folder)) return line;
+    }
+  }
+  return {};
+}
+
+}  // namespace smr::detail::check

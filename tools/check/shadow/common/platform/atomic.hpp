@@ -1,0 +1,124 @@
+// Stands in for common/platform/atomic.hpp: every access goes to the simulated machine.
+#pragma once
+
+#include <atomic>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <type_traits>
+
+#include "tools/check/machine/calls.hpp"
+
+namespace smr {
+
+template <class T>
+class atomic {
+  static_assert(std::has_single_bit(sizeof(T)) && sizeof(T) <= 8,
+                "smrbench: an atomic has 1, 2, 4 or 8 bytes; for 16 there is atomic_pair.");
+  using order = std::memory_order;
+  using change = detail::check::change;
+  using bits =
+      std::conditional_t<sizeof(T) == 8, std::uint64_t,
+                         std::conditional_t<sizeof(T) == 4, std::uint32_t,
+                                            std::conditional_t<sizeof(T) == 2, std::uint16_t, std::uint8_t>>>;
+  using amount = std::conditional_t<std::is_pointer_v<T>, std::ptrdiff_t, T>;
+
+ public:
+  using value_type = T;
+  static constexpr bool is_always_lock_free = true;
+
+  constexpr atomic() = default;
+  constexpr atomic(T initial) : value_(initial) {}
+  atomic(const atomic&) = delete;
+  atomic& operator=(const atomic&) = delete;
+
+  [[nodiscard]] T load(order /*ordering*/ = order::seq_cst) const {
+    return decode(detail::check::load(this, sizeof(T)));
+  }
+  void store(T desired, order ordering = order::seq_cst) {
+    detail::check::store(this, sizeof(T), encode(desired), ordering == order::seq_cst);
+  }
+
+  T exchange(T desired, order /*ordering*/ = order::seq_cst) { return update(change::set, encode(desired)); }
+  T fetch_add(amount by, order /*ordering*/ = order::seq_cst) { return update(change::add, scaled(by)); }
+  T fetch_sub(amount by, order /*ordering*/ = order::seq_cst) { return update(change::add, -scaled(by)); }
+  T fetch_and(T mask, order /*ordering*/ = order::seq_cst) { return update(change::mask, encode(mask)); }
+  T fetch_or(T mask, order /*ordering*/ = order::seq_cst) { return update(change::raise, encode(mask)); }
+  T fetch_xor(T mask, order /*ordering*/ = order::seq_cst) { return update(change::flip, encode(mask)); }
+
+  bool compare_exchange_strong(T& expected, T desired, order /*success*/ = order::seq_cst,
+                               order /*failure*/ = order::seq_cst) {
+    const bits wanted = encode(expected);
+    const auto found =
+        static_cast<bits>(detail::check::compare_exchange(this, sizeof(T), wanted, encode(desired)));
+    if (found != wanted) expected = decode(found);
+    return found == wanted;
+  }
+  bool compare_exchange_weak(T& expected, T desired, order /*success*/ = order::seq_cst,
+                             order /*failure*/ = order::seq_cst) {
+    return compare_exchange_strong(expected, desired);
+  }
+
+  operator T() const { return load(); }
+  T operator=(T desired) { return store(desired), desired; }
+  T operator+=(amount by) { return static_cast<T>(fetch_add(by) + by); }
+  T operator-=(amount by) { return static_cast<T>(fetch_sub(by) - by); }
+  T operator&=(T mask) { return fetch_and(mask) & mask; }
+  T operator|=(T mask) { return fetch_or(mask) | mask; }
+  T operator^=(T mask) { return fetch_xor(mask) ^ mask; }
+  T operator++() { return *this += 1; }
+  T operator--() { return *this -= 1; }
+  T operator++(int) { return fetch_add(1); }
+  T operator--(int) { return fetch_sub(1); }
+
+ private:
+  static bits encode(T value) { return __builtin_bit_cast(bits, value); }
+  static T decode(std::uint64_t word) { return __builtin_bit_cast(T, static_cast<bits>(word)); }
+  static std::uint64_t scaled(amount by) {
+    if constexpr (std::is_pointer_v<T>) by *= sizeof(std::remove_pointer_t<T>);
+    return static_cast<std::uint64_t>(by);
+  }
+  T update(change how, std::uint64_t operand) {
+    return decode(detail::check::update(this, sizeof(T), how, operand));
+  }
+
+  alignas(sizeof(T)) T value_{};
+};
+
+inline void store_load_fence() { detail::check::fence(); }
+inline void compiler_fence() { asm volatile("" ::: "memory"); }
+inline bool membarrier_available() { return true; }
+inline void membarrier() { detail::check::membarrier(); }
+inline void cpu_relax() { detail::check::wait(); }
+inline void yield_cpu() { detail::check::wait(); }
+
+template <class Half>
+struct alignas(2 * sizeof(Half)) atomic_pair {
+  static_assert(sizeof(Half) == 4 || sizeof(Half) == 8);
+
+  struct value {
+    Half first;
+    Half second;
+    bool operator==(const value&) const = default;
+  };
+
+  atomic<Half> first{};
+  atomic<Half> second{};
+
+  [[nodiscard]] value load() const
+    requires(sizeof(Half) == 4)
+  {
+    return std::bit_cast<value>(detail::check::load(this, sizeof(value)));
+  }
+
+  bool compare_exchange(value& expected, value desired) {
+    using both = std::conditional_t<sizeof(Half) == 4, std::uint64_t, detail::check::wide>;
+    const auto wanted = std::bit_cast<both>(expected);
+    const auto found = static_cast<both>(
+        detail::check::compare_exchange(this, sizeof(value), wanted, std::bit_cast<both>(desired)));
+    expected = std::bit_cast<value>(found);
+    return found == wanted;
+  }
+};
+
+}  // namespace smr

@@ -1,0 +1,71 @@
+# The schedule checker and its mutants: see docs/checker.md. Its runtime is compiled once and linked with each pair.
+
+SCHEDULES ?= 20000
+OBJCOPY ?= objcopy
+CHECK := $(BUILD)/check
+
+# Fibers jump between stacks, which a fortified longjmp forbids.
+CHECK_RUNTIME_FLAGS := -O2 -U_FORTIFY_SOURCE -fcf-protection=none
+check_machine := $(patsubst tools/check/machine/%.cpp,$(CHECK)/machine/%.o,$(wildcard tools/check/machine/*.cpp))
+check_runtime := $(check_machine) $(patsubst tools/check/%.cpp,$(CHECK)/runtime/%.o,$(wildcard tools/check/*.cpp))
+
+$(CHECK)/machine/%.o: tools/check/machine/%.cpp $(TOOLCHAIN)
+	@$(call compile,$(CHECK_RUNTIME_FLAGS))
+
+$(CHECK)/runtime/%.o: tools/check/%.cpp $(TOOLCHAIN)
+	@$(call compile,$(CHECK_RUNTIME_FLAGS))
+
+# The sanitizer only supplies the calls that tools/check/hooks.cpp answers. Fixed addresses make a replay exact.
+check_no_call_hooks = $(if $(findstring clang,$(file <$(TOOLCHAIN))),-mllvm -,--param=)tsan-instrument-func-entry-exit=0
+CHECK_PAIR_FLAGS = -O1 -gdwarf-4 -g1 -fno-pie -U_FORTIFY_SOURCE -fsanitize=thread $(check_no_call_hooks) \
+  '-fdebug-prefix-map=$(CURDIR)=.' -Itools/check/shadow
+
+check_precompiled := $(CHECK)/precompiled/standard.hpp
+$(check_precompiled).gch: tools/check/precompiled.hpp $(TOOLCHAIN)
+	@mkdir -p $(@D) && cp $< $(check_precompiled) && \
+	  $(CXX) $(LANGUAGE) $(CHECK_PAIR_FLAGS) $(CPPFLAGS) -x c++-header $(check_precompiled) -o $@
+
+check_flags_of = -include $(check_precompiled) -include tools/check/allocator.hpp \
+  -DSMR_ALLOCATOR=detail::check::node_allocator $(call flags_of,$(1))
+check_library_calls = $(OBJCOPY) $(foreach name,memcpy memmove memset,--redefine-sym $(name)=__tsan_$(name)) $@
+# The runtime comes first, so that it keeps its own copies of inline functions, which have no hooks.
+check_link = mkdir -p $(@D) && $(CXX) -no-pie $(check_runtime) $< $(call libraries_of,$(1)) -pthread -o $@
+
+$(CHECK)/subjects/%.o: tools/subject/subject.cpp $(check_precompiled).gch
+	@$(call compile,$(CHECK_PAIR_FLAGS) $(call check_flags_of,$*)) && $(check_library_calls)
+
+$(CHECK)/bin/%: $(CHECK)/subjects/%.o $(check_runtime)
+	@$(call check_link,$*)
+
+check_word = '$(subst ','\'',$(1))'
+check_arguments = $(if $(TRACE),trace) $(call check_word,$(if $(SEED),seed=$(SEED),schedules=$(SCHEDULES)))
+# A seed means the same schedule only under the same compiler.
+check_make = make $(if $(filter-out default,$(origin CXX)),CXX=$(call check_word,$(CXX)) )$(1)
+
+check-%: $(CHECK)/bin/%
+	@$< $(call check_word,$(call check_make,check DS=$(call part,1,$*) RECLAIMER=$(call part,2,$*))) $(check_arguments)
+
+# A mutant's stem is NAME/PAIR. The folder NAME holds the headers that it changes, and is made afresh each time.
+MUTANTS = "$${mutants_python}" tools/check/mutants.py
+mutant_flags = -I$(@D) -fdebug-prefix-map=$(@D)=. $(foreach flag,$(call check_flags_of,$(*F)),\
+  $(if $(filter ds/% reclaimers/%,$(flag)),$$([ -f $(@D)/$(flag) ] && echo $(@D)/)$(flag),$(flag)))
+
+$(CHECK)/mutants/%.o: tools/subject/subject.cpp $(check_precompiled).gch FORCE
+	@$(MUTANTS) plant $(*D) $(@D)
+	@$(call compile,$(CHECK_PAIR_FLAGS) $(mutant_flags)) && $(check_library_calls)
+
+$(CHECK)/mutants/%.bin: $(CHECK)/mutants/%.o $(check_runtime)
+	@$(call check_link,$(*F))
+
+mutant/%: $(CHECK)/mutants/%.bin
+	@$(MUTANTS) judge $(if $(SEED)$(filter $(*D),$(MUTANT)),--tell) $(*D) $< \
+	  $(call check_word,$(call check_make,mutants MUTANT=$(*D))) $(check_arguments)
+
+.PHONY: check mutants
+check: $(CATALOG) ## Run the pairs of DS and RECLAIMER under SCHEDULES seeded schedules, or replay one SEED
+	@+$(call for_pairs,check-)
+
+mutants: ## Plant each known bug, or those in MUTANT, and see that the checker finds it
+	@+mutants_python=$$(tools/python.sh -c 'import sys; print(sys.executable)') && export mutants_python && \
+	  stems=$$($(MUTANTS) list $(foreach name,$(subst $(comma),$(space),$(MUTANT)),$(call check_word,$(name)))) && \
+	  $(MAKE) -k $$(printf 'mutant/%s ' $$stems)
