@@ -124,20 +124,24 @@ class split_operation : detail::anchor_frame<Context::slots>, detail::operation<
  private:
   class fallback_guard {
    public:
-    explicit fallback_guard(split_operation& op) : lock_(op.port().fallback_lock_) {
+    explicit fallback_guard(split_operation& op) : op_(op) {
       rare_path<"fallback lock">();
+      atomic<std::uintptr_t>& lock = op_.port().fallback_lock_;
       do {
-        op.await_fallback_lock();
-      } while (op.port().intrude(lock_, [this] { return lock_.exchange(1, seq_cst); }) != 0);
-      op.exclusive_ = true;
-      op.port().template count<"fallbacks">();
+        op_.await_fallback_lock();
+      } while (op_.port().intrude(lock, [&] { return lock.exchange(1, seq_cst); }) != 0);
+      op_.exclusive_ = true;
+      op_.port().template count<"fallbacks">();
     }
     fallback_guard(const fallback_guard&) = delete;
     fallback_guard& operator=(const fallback_guard&) = delete;
-    ~fallback_guard() { lock_.store(0, release); }
+    ~fallback_guard() {
+      op_.exclusive_ = false;
+      op_.port().fallback_lock_.store(0, release);
+    }
 
    private:
-    atomic<std::uintptr_t>& lock_;
+    split_operation& op_;
   };
 
   auto& scheme() { return this->own_seat().scheme; }
