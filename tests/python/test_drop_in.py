@@ -1,0 +1,93 @@
+"""A header dropped into a copy of the project is all that it takes, and a wrong one fails with one sentence."""
+import csv
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+# Under `make test` these would point the copy's make at the real project's jobs, folder and choice of pairs.
+OUTER = ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "BUILD", "DS", "RECLAIMER", "ALLOCATOR", "COVER", "VERBOSE")
+
+
+class Copy:
+    def __init__(self, root):
+        self.root = root
+        shutil.copytree(ROOT, root, ignore=shutil.ignore_patterns(".*", "build", "results", "__pycache__"))
+
+    def drop_in(self, original, name, *edits):
+        """Adds a header under a new name, with each (old, new) of `edits` applied."""
+        source = self.root / original
+        text = re.sub(rf"\b{source.stem}\b(?![./])", name, source.read_text())
+        for old, new in edits:
+            assert old in text
+            text = text.replace(old, new)
+        source.with_stem(name).write_text(text)
+
+    def run(self, *command):
+        environment = {name: value for name, value in os.environ.items() if name not in OUTER}
+        environment["CXXFLAGS"] = "-O0"
+        return subprocess.run(command, cwd=self.root, env=environment, capture_output=True, text=True, timeout=600)
+
+    def refusal(self, *arguments):
+        """What a make that has to fail says, apart from its own last line."""
+        result = self.run("make", "-s", *arguments)
+        assert result.returncode != 0
+        return [line for line in result.stderr.splitlines() if not line.startswith("make")]
+
+
+@pytest.fixture(scope="module")
+def copy(tmp_path_factory):
+    return Copy(tmp_path_factory.mktemp("drop in") / "smrbench")
+
+
+def test_new_headers_are_listed_swept_and_plotted(copy):
+    copy.drop_in("reclaimers/debra.hpp", "my_scheme")
+    copy.drop_in("ds/lazy_list.hpp", "my_list")
+    copy.drop_in("allocators/bump.hpp", "my_heap")
+    assert "my_list,my_scheme,yes," in copy.run("make", "-s", "list").stdout.splitlines()
+
+    (copy.root / "mine.toml").write_text(
+        'ds = "my_list"\nreclaimer = "my_scheme"\nallocator = "my_heap"\nduration = "20ms"\ntrials = 1\n')
+    result = copy.run("experiments/run.sh", "mine.toml", "--out", "out")
+    assert result.returncode == 0, result.stderr
+    [row] = csv.DictReader((copy.root / "out/results.csv").open())
+    assert (row["ds"], row["reclaimer"], row["allocator"], row["status"]) == ("my_list", "my_scheme", "my_heap", "ok")
+    assert "my_scheme" in (copy.root / "out/report.html").read_text()
+    assert list((copy.root / "out").glob("*.png"))
+
+    planned = copy.run("make", "-n", "stress", "COVER=1", "DS=my_list lazy_list", "RECLAIMER=my_scheme debra").stdout
+    assert re.search(r"stress my_list\.", planned) and re.search(r"stress \w+\.my_scheme", planned)
+
+
+def test_an_unsound_pair_fails_to_build_with_the_reason_that_is_listed(copy):
+    [row] = csv.DictReader(copy.run("make", "-s", "list", "DS=occ_tree", "RECLAIMER=nbr").stdout.splitlines())
+    assert row["supported"] == "no" and "rebalancing" in row["reason"]
+    [sentence] = copy.refusal("DS=occ_tree", "RECLAIMER=nbr", "ALLOCATOR=glibc")
+    assert sentence.endswith(row["reason"])
+
+
+@pytest.mark.parametrize("variable, original, edit, named", [
+    ("RECLAIMER", "reclaimers/none.hpp", ("void retire(", "void retyre("), "retire("),
+    ("RECLAIMER", "reclaimers/none.hpp", ("struct header", "struct heading"), "struct header"),
+    ("RECLAIMER", "reclaimers/none.hpp", (".leaks = true", ".validates = true"), "protect("),
+    ("DS", "ds/lazy_list.hpp", ("bool put(", "bool store("), "put("),
+    ("ALLOCATOR", "allocators/bump.hpp", ("void deallocate(", "void dealloc("), "deallocate("),
+])
+def test_a_header_that_misses_part_of_the_interface_fails_with_one_sentence(copy, variable, original, edit, named):
+    copy.drop_in(original, "partial", edit)
+    try:
+        names = {"DS": "lazy_list", "RECLAIMER": "none", "ALLOCATOR": "glibc", variable: "partial"}
+        [sentence] = copy.refusal(*(f"{name}={value}" for name, value in names.items()))
+    finally:
+        (copy.root / original).with_stem("partial").unlink()
+    assert "partial" in sentence and named in sentence
+
+
+def test_an_unknown_name_is_refused_with_the_known_ones(copy):
+    result = copy.run("make", "RECLAIMER=debrah")
+    assert result.returncode != 0
+    assert "reclaimers/debrah.hpp" in result.stderr and "debra " in result.stderr
