@@ -1,0 +1,27 @@
+# The two test suites, and the trials that they run on optimized drivers.
+
+# Oversubscribed, on a few contended keys. The driver validates the trial and exits non-zero if it is wrong.
+trial-%: $(BUILD)/bin/%.jemalloc
+	@$(call quietly,trial $*,$< --threads 6 --key-range 64 --duration 100ms --max-memory 2G)
+
+crowd-%: $(BUILD)/bin/%.jemalloc
+	@$(call quietly,256 threads $*,$< --threads 256 --stalled 1 --key-range 2K --duration 200ms --max-memory 2G)
+
+.PHONY: test test-full test-python trials crowds
+trials: $(CATALOG)
+	@+$(call for_pairs,trial-)
+
+crowds: $(CATALOG)
+	@+$(call for_pairs,crowd-)
+
+test-python:
+	@+BUILD=$(BUILD) tools/python.sh -m pytest -q tests/python
+
+test: ## Install what is missing, and test enough pairs to cover every scheme and structure
+	@tools/setup.sh run test optional
+	@$(MAKE) -s -j$(JOBS) test-unit stress check COVER=1 SCHEDULES=2000
+	@$(MAKE) -s -j$(JOBS) test-python
+
+test-full: test ## Test every pair, with optimized drivers too, and run the mutants
+	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants
+	@$(MAKE) -s -k crowds COVER=1
