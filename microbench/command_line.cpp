@@ -135,7 +135,7 @@ command_line read_command_line(const std::string& program, const std::vector<std
   app.option_defaults()->take_all();
   for (const option_text& each : option_texts) {
     if (each.value == nullptr) {
-      app.add_flag(each.name)->description(each.meaning)->disable_flag_override();
+      app.add_flag(each.name)->description(each.meaning);
     } else {
       app.add_option(each.name)->description(each.meaning)->type_name(each.value);
     }

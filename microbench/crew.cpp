@@ -43,6 +43,23 @@ bool gate::wait_for(std::uint64_t ns) const {
   return is_open();
 }
 
+// The shortest time slice gives the earliest deadline. Linux has allowed this since 6.12, and ignores it
+// before.
+void ask_for_prompt_wakeups() {
+  struct {  // struct sched_attr, which the C library may lack
+    std::uint32_t size, policy;
+    std::uint64_t flags;
+    std::int32_t nice;
+    std::uint32_t priority;
+    std::uint64_t runtime, deadline, period;
+  } attributes{};
+  if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0 ||
+      attributes.policy != SCHED_OTHER)
+    return;
+  attributes.runtime = 100 * microsecond;
+  syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
 crew::crew(std::size_t size, std::function<void(std::size_t)> work, const failure_handler& fail)
     : work_(std::move(work)) {
   shrink_stacks();

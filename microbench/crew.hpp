@@ -27,6 +27,10 @@ class gate {
   std::atomic<std::uint32_t> missing_;
 };
 
+// Asks the scheduler to run the calling thread, which mostly sleeps, as soon as it wakes, however many others
+// want its CPU. Threads that it starts afterwards would inherit that.
+void ask_for_prompt_wakeups();
+
 // Threads that each run `work(index)`.
 class crew {
  public:

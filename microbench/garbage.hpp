@@ -45,7 +45,11 @@ class garbage_series {
     ++samples_;
   }
 
-  [[nodiscard]] double average() const { return last_ns_ != 0 ? area_ / static_cast<double>(last_ns_) : 0; }
+  // The last sample alone says nothing of the time before it.
+  [[nodiscard]] std::optional<double> average() const {
+    if (samples_ < 2 || last_ns_ == 0) return std::nullopt;
+    return area_ / static_cast<double>(last_ns_);
+  }
   [[nodiscard]] std::int64_t peak() const { return peak_; }
   [[nodiscard]] std::uint64_t samples() const { return samples_; }
 

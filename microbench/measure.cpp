@@ -1,4 +1,6 @@
-// The timed phase. The main thread starts and stops the workers, and samples garbage and memory in between.
+// The timed phase. Beside the workers runs a sampler, which watches garbage and memory and keeps the time.
+#include <unistd.h>
+
 #include <algorithm>
 
 #include "microbench/errors.hpp"
@@ -43,18 +45,28 @@ class timed_phase {
       const crew sleepers(
           chosen_.stalled, [this](std::size_t /*thread*/) { stall(); }, on_.fail);
       asleep_.wait();
-      start();
-      sample_until_the_end();
-      await_workers();
-      after_ = on_.target.totals();
-      if (!wake_up_.is_open()) wake_up_.arrive();
-      counted_.arrive();
+      before_ = on_.target.totals();
+      // Not this thread, which the scheduler would make pay for the time that it took to start the others.
+      const crew sampler(
+          1, [this](std::size_t /*thread*/) { supervise(); }, on_.fail);
+      get_set_.arrive();
     }
     sum_up();
     return std::move(found_);
   }
 
  private:
+  void supervise() {
+    ask_for_prompt_wakeups();
+    spinning_.wait();
+    while (!go_.load(acquire)) usleep(100);
+    sample_until_the_end();
+    await_workers();
+    after_ = on_.target.totals();
+    if (!wake_up_.is_open()) wake_up_.arrive();
+    counted_.arrive();
+  }
+
   void work(std::size_t thread) {
     worker_report& report = reports_[thread];
     report.pinned = on_.pin(thread);
@@ -68,7 +80,7 @@ class timed_phase {
     // Waking hundreds of threads takes milliseconds, so they are all spinning before the clock starts.
     joined_.arrive();
     get_set_.wait();
-    spinning_.arrive();
+    if (spinning_.arrive()) start();
     for (backoff pause; !go_.load(acquire);) pause.wait();
 
     counters.start();
@@ -122,9 +134,6 @@ class timed_phase {
   }
 
   void start() {
-    get_set_.arrive();
-    spinning_.wait();
-    before_ = on_.target.totals();
     if (trace_ != nullptr) trace_->start();
     start_ns_ = now_ns();
     go_.store(true, release);
@@ -211,7 +220,7 @@ class timed_phase {
   gate wake_up_;
   gate counted_;
 
-  // The main thread's, once the workers have joined.
+  // The sampler's, while the workers run.
   alignas(cache_line) totals before_ = on_.target.totals();
   totals after_;
   std::uint64_t start_ns_ = 0;

@@ -1,6 +1,7 @@
 #include "microbench/memory.hpp"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
@@ -81,6 +82,13 @@ std::string transparent_huge_pages() {
     if (mode.starts_with('[')) return mode.substr(1, mode.size() - 2);
   }
   return "";
+}
+
+address_reserve::address_reserve()
+    : start_(mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)) {}
+
+address_reserve::~address_reserve() {
+  if (start_ != MAP_FAILED) munmap(start_, bytes);
 }
 
 allocation_cap::allocation_cap(std::uint64_t bytes) {

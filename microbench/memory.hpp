@@ -20,6 +20,19 @@ std::uint64_t free_bytes(const std::string& root = "");
 // always, madvise or never; empty if the kernel does not say.
 std::string transparent_huge_pages();
 
+// Addresses that are held back, so that a row can still be printed when a limit on them has been reached.
+class address_reserve {
+ public:
+  address_reserve();
+  address_reserve(const address_reserve&) = delete;
+  address_reserve& operator=(const address_reserve&) = delete;
+  ~address_reserve();
+
+ private:
+  static constexpr std::size_t bytes = std::size_t{16} << 20;
+  void* start_;
+};
+
 // While it lives, an allocation that far exceeds `bytes` fails at once, rather than as its pages are touched.
 class allocation_cap {
  public:

@@ -159,9 +159,8 @@ class interpreter {
     // The paper's tenth of all operations, counting the prefill among them.
     if (!given("--prefill")) chosen_.prefill = *chosen_.ops / 9;
     if (subject_.kind == structure_kind::none) chosen_.prefill = 0;
-    const std::uint64_t most_keys =
-        chosen_.share(chosen_.prefill, 0) + (chosen_.share(*chosen_.ops, 0) + 1) / 2;
-    chosen_.key_range = most_keys * chosen_.threads;
+    // With room for each thread to round its two shares up, and yet the same for any number of threads.
+    chosen_.key_range = chosen_.prefill + (*chosen_.ops + 1) / 2 + 2 * thread_limit;
     if (chosen_.key_range > key_range_limit)
       refuse({"--ops"}, "it would take more than " + std::to_string(key_range_limit) + " keys");
   }
@@ -204,7 +203,9 @@ class interpreter {
   }
 
   void read_meters() {
-    chosen_.latency = given("--latency");
+    read("--latency", [&](const std::string& text) {
+      chosen_.latency = parse_choice(text, {"false", "true"}) == 1;
+    });
     read("--papi", [&](const std::string& text) {
       chosen_.papi = split(text, ",");
       for (const std::string& event : chosen_.papi) {
@@ -229,7 +230,8 @@ class interpreter {
     read("--max-memory", [&](const std::string& text) { chosen_.max_memory = parse_size(text); });
     const std::uint64_t room = std::min(chosen_.max_memory, host_.free_bytes);
     const std::string limit =
-        ", but " + std::string(room < host_.free_bytes ? "--max-memory is " : "the free memory is ") +
+        ", but " +
+        std::string(room < host_.free_bytes ? "the limit (--max-memory) is " : "the free memory is ") +
         megabytes(room);
     const uint128 keys = uint128{chosen_.prefill} * subject_.bytes_per_key;
     if (keys > room) {

@@ -36,8 +36,8 @@ struct decimal {
 std::optional<decimal> read_decimal(std::string_view text) {
   decimal number;
   if (const std::size_t e = text.find('e'); e != std::string_view::npos) {
-    const auto exponent =
-        integer<std::int8_t>(text.substr(e + (text.substr(e + 1).starts_with('+') ? 2 : 1)));
+    const bool plus = text.substr(e).starts_with("e+") && !text.substr(e).starts_with("e+-");
+    const auto exponent = integer<std::int8_t>(text.substr(e + (plus ? 2 : 1)));
     if (!exponent) return std::nullopt;
     number.exponent = int{*exponent};
     text = text.substr(0, e);

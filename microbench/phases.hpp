@@ -16,7 +16,7 @@ struct stage {
   const options& chosen;
   const workload& load;
   instance& target;
-  const crew::failure_handler& fail;
+  crew::failure_handler fail;
 
   // Set to end a phase, and read by every operation, so it shares its line with nothing that is written.
   alignas(cache_line) std::atomic<bool> stop{false};

@@ -5,6 +5,8 @@
 #include <bit>
 #include <cstdint>
 
+#include "common/splitmix.hpp"
+
 namespace smr::detail::bench {
 
 __extension__ using uint128 = unsigned __int128;
@@ -12,22 +14,16 @@ __extension__ using uint128 = unsigned __int128;
 // What a stream is for. Each purpose, thread and trial has its own.
 enum class purpose : std::uint64_t { prefill, operations, key_layout, latency, sampler };
 
-// SplitMix64 (Steele, Lea, Flood: "Fast Splittable Pseudorandom Number Generators"). Its state is one
-// register, and it passes BigCrush.
+// SplitMix64, whose state is one register, started at a hash of what the stream is for.
 class random_stream {
  public:
   random_stream(std::uint64_t seed, std::uint64_t trial, purpose use, std::uint64_t thread = 0)
-      : state_(seed) {
-    for (const std::uint64_t part : {trial, static_cast<std::uint64_t>(use), thread}) state_ = next() ^ part;
-    state_ = next();
+      : bits_(seed) {
+    for (const std::uint64_t part : {trial, static_cast<std::uint64_t>(use), thread})
+      bits_ = splitmix(next() ^ part);
   }
 
-  std::uint64_t next() {
-    std::uint64_t bits = state_ += 0x9e3779b97f4a7c15;
-    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-    return bits ^ bits >> 31;
-  }
+  std::uint64_t next() { return bits_(); }
 
   struct draw {
     std::uint64_t index;
@@ -42,7 +38,7 @@ class random_stream {
   }
 
  private:
-  std::uint64_t state_;
+  splitmix bits_;
 };
 
 // A random bijection of 0..size-1 that needs no table. Each round is a bijection of the next power of two,

@@ -147,7 +147,8 @@ class row_maker {
   void add_reclamation(const measurement& timed) {
     number("retired", timed.retired);
     number("freed", timed.freed);
-    number("garbage_avg", printed("%.1f", timed.garbage.average()));
+    const std::optional<double> average = timed.garbage.average();
+    number("garbage_avg", average ? printed("%.1f", *average) : "");
     number("garbage_peak", timed.garbage.peak());
     number("garbage_samples", timed.garbage.samples());
     std::string events;

@@ -108,7 +108,8 @@ std::uint64_t timeline::to_ns(std::uint64_t ticks) const {
 }
 
 timeline_track& timeline::open_track(std::size_t thread, const instance& target, std::int64_t old_garbage) {
-  tracks_[thread] = std::make_unique<timeline_track>(capacity_, limits_, target, old_garbage);
+  const std::size_t capacity = thread + 1 < tracks_.size() ? capacity_ : sampler_capacity;
+  tracks_[thread] = std::make_unique<timeline_track>(capacity, limits_, target, old_garbage);
   return *tracks_[thread];
 }
 

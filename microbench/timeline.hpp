@@ -77,6 +77,8 @@ class timeline {
   [[nodiscard]] std::uint64_t dropped() const;
 
  private:
+  static constexpr std::size_t sampler_capacity = 16384;  // about 80 seconds
+
   struct moment {
     std::uint64_t ns;
     std::uint64_t ticks;

@@ -57,8 +57,10 @@ class trial {
 
   void run_phases(const std::vector<std::string>& papi_events) {
     const workload load(chosen_);
-    const crew::failure_handler fail = [this](const std::exception_ptr& error) { give_up(error); };
-    stage on{chosen_, load, *target_, fail};
+    stage on{chosen_, load, *target_, [&](const std::exception_ptr& error) {
+               on.stop.store(true);  // Or the others would use up the reserve.
+               give_up(error);
+             }};
 
     expected_ = prefill(on);
     found_.prefill_size = expected_.added;
@@ -124,7 +126,7 @@ class trial {
 
   [[noreturn]] void give_up(const std::exception_ptr& error) {
     last_words_.lock();
-    reserve_ = std::vector<char>();
+    reserve_.reset();
     try {
       std::rethrow_exception(error);
     } catch (const usage_error& refusal) {
@@ -147,8 +149,7 @@ class trial {
   tally expected_;
   result found_;
   std::mutex last_words_;  // Never unlocked: the first thread to fail ends the process.
-  // Given back so that a row can still be printed when the allocator has run out.
-  std::vector<char> reserve_ = std::vector<char>(std::size_t{64} << 10);
+  std::optional<address_reserve> reserve_{std::in_place};
 };
 
 }  // namespace

@@ -42,7 +42,8 @@ drivers: drivers-$(driver_pair) ## Build build/bin/DS.RECLAIMER.ALLOCATOR for th
 else
 drivers: $(CATALOG)
 	@$< list | sed -n 's/^\([^,]*\),\([^,]*\),no,"\{0,1\}\([^"]*\)"\{0,1\}/skipped \1.\2: \3/p' >&2
-	@+pairs=$$($< pairs) && [ -n "$$pairs" ] && $(MAKE) $$(printf 'drivers-%s ' $$pairs)
+	@+targets=$$($< list | sed -n 's/^\([^,]*\),\([^,]*\),yes,.*/drivers-\1.\2/p') && \
+	  [ -n "$$targets" ] && $(MAKE) $$targets
 endif
 
 $(BUILD)/test/unit-bin/driver_%: GTEST += $(driver_libraries)
