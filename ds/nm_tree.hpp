@@ -5,9 +5,8 @@
 // sibling. The one CAS removes a whole chain of routers, each with a flagged leaf, and its winner retires
 // them all. put() swaps one leaf for another on an unmarked edge.
 //
-// Progress:  lock-free, and lookups never restart. Under a scheme that validates they can, when the edge
-// above
-//   a chain of marked ones changes.
+// Progress:  lock-free. Lookups never restart, except under a scheme that validates, when the edge above a
+//   chain of marked ones changes.
 // Differs from the paper:  a marked edge can dangle, so under a scheme that validates a seek that crosses one
 //   checks that the ancestor still points to the successor. A delete knows its leaf by key and flag, as the
 //   address may have been reused. A root and one leaf are the only sentinels.

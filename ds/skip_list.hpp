@@ -5,15 +5,15 @@
 // the bottom level decides whether its key is present. An inserter can still be linking a node that has been
 // deleted, so no one unlink makes a node garbage: it counts its levels, and whoever takes off the last
 // retires it. put() marks the bottom link with a link to a replacement of the same height, which then takes
-// the old node's place level by level. The Crystalline paper's setting is max_height=6 with
-// uniform_heights=1.
+// the old node's place level by level.
 //
-// Progress:  lock-free. Lookups unlink marked nodes too, so they can restart; under a scheme that
-// neutralizes,
-//   every search restarts after each unlink.
+// The Crystalline paper's setting is max_height=6 with uniform_heights=1.
+//
+// Progress:  lock-free. Lookups unlink marked nodes too, so they can restart. Under a scheme that
+//   neutralizes, every search restarts after each unlink.
 // Differs from the paper:  the count includes one for the inserter, which saves protecting the new node. A
-//   search protects only the levels that its update changes, and a lookup ends at the first level with its
-//   key.
+//   search keeps protected only the levels that its update changes. A lookup ends at the first level that
+//   has its key.
 #pragma once
 
 #include <algorithm>
