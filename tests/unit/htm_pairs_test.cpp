@@ -91,6 +91,15 @@ TEST(HtmEpoch, CancellationAbortsARunningTransactionAndTheOperationRecovers) {
   EXPECT_EQ(pair.count("fallbacks"), 0);
 }
 
+TEST(HtmEpoch, ARestartEndsItsEpochBeforeItBeginsTheNext) {
+  rig<htm_epoch> pair({});
+  int starts = 0;
+  split_operation op(pair.self, pair.list, 1);
+  op.run([&] { return ++starts == 1 ? std::nullopt : op.transact([](auto& /*tx*/) { return true; }); });
+  EXPECT_EQ(starts, 2);
+  EXPECT_EQ(pair.count("aborts_cancelled"), 0);
+}
+
 TEST(HtmEpoch, OperationsDoNotDisturbTheTransactionsOfOthers) {
   rig<htm_epoch> pair({{"tau", 2}});
   rig<htm_epoch>::domain_type::thread other(pair.memory);

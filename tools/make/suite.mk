@@ -23,5 +23,5 @@ test: ## Install what is missing, and test enough pairs to cover every scheme an
 	@$(MAKE) -s -j$(JOBS) test-python
 
 test-full: test ## Test every pair, with optimized drivers too, and run the mutants
-	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants
+	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants test-rtm test-power
 	@$(MAKE) -s -k crowds COVER=1
