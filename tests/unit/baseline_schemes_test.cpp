@@ -8,6 +8,7 @@
 #include "reclaimers/ebr.hpp"
 #include "reclaimers/epoch_pop.hpp"
 #include "reclaimers/hp_asym.hpp"
+#include "reclaimers/hp_pop.hpp"
 #include "reclaimers/nbr.hpp"
 #include "reclaimers/qsbr.hpp"
 #include "reclaimers/rcu.hpp"
@@ -103,6 +104,28 @@ TEST(EpochPop, PingsOnlyWhileSomebodyIsDelayed) {
   EXPECT_EQ(with.count("pings"), 5);
   EXPECT_EQ(with.count("signals"), 5);
   EXPECT_LT(with.memory.garbage(), 1000);
+}
+
+// The garbage once an operation has retired a node that it still holds, and then ten that it does not.
+template <template <class> class Scheme>
+std::int64_t garbage_beside_own_node(const settings& config) {
+  small_tree<Scheme> with(config);
+  using domain_type = typename decltype(with)::domain_type;
+  struct node : domain_type::header {};
+  typename domain_type::operation op(with.self, with.tree);
+  const node* held = op.template create<node>();
+  op.protect_new(0, held);
+  op.read_phase([&] { return op.reserve(held), true; });
+  op.retire(held);
+  for (int i = 0; i < 10; ++i) op.retire(op.template create<node>());
+  return with.memory.garbage();
+}
+
+TEST(OwnProtection, OutlastsAScanByTheSameThread) {
+  EXPECT_EQ(garbage_beside_own_node<hp_pop>(with_values({{"ping_every", 1}, {"scan_factor", 0}})), 1);
+  EXPECT_EQ(garbage_beside_own_node<epoch_pop>(with_values({{"ping_every", 1}})), 1);
+  // NBR scans before it adds a node, so the last one is there too.
+  EXPECT_EQ(garbage_beside_own_node<nbr>(with_values({{"bag_size", 1}})), 2);
 }
 
 template <template <class> class Scheme>
