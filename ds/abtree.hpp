@@ -52,7 +52,7 @@ class abtree {
               .meaning = "the most keys or children of a node (b), at least 2a - 1; nodes keep their size"},
   };
   static constexpr std::size_t node_bytes = sizeof(leaf);
-  // Inserts and deletes leave about four keys in a leaf, and as many children in a fork.
+  // Allows for nodes that are only a third full.
   static constexpr std::size_t bytes_per_key = sizeof(leaf) / 3;
 
   abtree(Domain& domain, key_type /*key_range*/)
