@@ -8,9 +8,9 @@
 //
 // Progress:  lock-free. Under a scheme that validates, a search that leaves a removed node helps the remover
 //   and restarts, so lookups may write.
-// Differs from the paper:  descriptors are reused, need no all-frozen bit, and are checked node by node
-//   before helping, so that a helper never touches a retired node. Leaves are never frozen. A repair takes
-//   the topmost violation on the path of its key, so that no pointer is kept from one step to the next.
+// Differs from the paper:  descriptors are reused, and need no all-frozen bit since an abort is a CAS. Leaves
+//   never change, so they are never frozen. A repair takes the topmost violation on the path of its key, so
+//   that no pointer is kept from one step to the next.
 #pragma once
 
 #include <stdexcept>

@@ -7,9 +7,8 @@
 //
 // Progress:  lock-free. Under a scheme that validates, a search that leaves a removed node helps the remover
 //   and restarts, so lookups may write.
-// Differs from the paper:  descriptors are reused, need no all-frozen bit, and are checked node by node
-//   before helping, so that a helper never touches a retired node. Leaves are never frozen. The one sentinel
-//   leaf is balanced along with the others.
+// Differs from the paper:  descriptors are reused, and need no all-frozen bit since an abort is a CAS. Leaves
+//   never change, so they are never frozen. The one sentinel leaf is balanced along with the others.
 #pragma once
 
 #include <vector>

@@ -131,9 +131,8 @@ class llx_scx {
 
   // Copies a descriptor, protecting and reserving its nodes. The copy is empty if the SCX is over.
   //
-  // That the SCX is in progress does not show its nodes to be safe: one that is not yet frozen may have been
-  // retired long ago, and be held by the owner alone. A node is known to be unretired if, in addition, the
-  // forks before it are as the owner saw them, since it is a child of one. The first is frozen already.
+  // A fork that is not yet frozen may have been retired long ago, and then this protects nothing. But run()
+  // touches a fork only once its parent is frozen, which shows that it was still linked when it was copied.
   template <class Operation>
   request adopt(Operation& op, scx_handle handle) const {
     const descriptor& theirs = descriptor_of(handle);
@@ -143,19 +142,12 @@ class llx_scx {
     for (unsigned i = 0; i < std::max(change.count, 2U); ++i) {
       const child_ptr node = op.protect(i, theirs.entries[i].node).without_mark();
       change.seen[i] = theirs.entries[i].seen.load(acquire);
-      for (unsigned above = 1; above < i; ++above) {
-        const scx_handle now = change.forks[above]->info.load(acquire);
-        if (now == change.seen[above] || now == handle) continue;
-        change.count = above + 1;  // run() will get no further, and abort.
-        return change;
-      }
-      if (!in_progress(handle)) return {};
       // `old` too: were its address reused and linked in the same place, a late CAS would succeed again.
       op.reserve(node.get());
       if (i == 1) change.old = node;
       if (i < change.count) change.forks[i] = static_cast<Fork*>(node.get());
     }
-    return change;
+    return in_progress(handle) ? change : request{};
   }
 
   // The paper's Help. Only the owner can rely on the result, as only it keeps the sequence number still.

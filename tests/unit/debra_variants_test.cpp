@@ -37,7 +37,8 @@ TEST_P(DebraPlus, RecoversAThreadThatSleepsInAnAttempt) {
   sleeper.join();
   EXPECT_TRUE(recovered);
   EXPECT_EQ(with.count("recoveries"), 1);
-  EXPECT_EQ(with.count("signals"), 1);
+  // Until the sleeper is scheduled and runs its handler, each epoch may signal it again.
+  EXPECT_GE(with.count("signals"), 1);
   EXPECT_LT(with.memory.garbage(), 500);
 }
 
