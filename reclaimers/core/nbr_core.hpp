@@ -22,7 +22,7 @@ class nbr_core {
   static constexpr std::array tunables{
       tunable{.name = "bag_size",
               .value = 32768,
-              .stress_most = 4,
+              .stress_most = 6,
               .meaning = "limbo bag size at which a thread neutralizes the others (HiWatermark)"},
       tunable{.name = "membarrier",
               .value = 1,

@@ -25,12 +25,16 @@ class order_search {
     ends_.clear();
     contents_.clear();
     dead_ends_.clear();
+    horizon_ = 0;
     for (std::size_t i = 0; i < calls.size(); ++i) {
       if (i == 0 || calls[i].thread != calls[i - 1].thread) next_.push_back(i);
       if (i + 1 == calls.size() || calls[i].thread != calls[i + 1].thread) ends_.push_back(i + 1);
     }
     return extend();
   }
+
+  // After a failure: no order got past the end of the call that ended at this time.
+  [[nodiscard]] std::uint64_t horizon() const { return horizon_; }
 
  private:
   bool extend() {
@@ -43,7 +47,16 @@ class order_search {
       --next_[thread];
     }
     dead_ends_.emplace(next_, contents_);
+    horizon_ = std::max(horizon_, earliest_end());
     return false;
+  }
+
+  [[nodiscard]] std::uint64_t earliest_end() const {
+    std::uint64_t earliest = UINT64_MAX;
+    for (std::size_t thread = 0; thread < next_.size(); ++thread) {
+      if (next_[thread] != ends_[thread]) earliest = std::min(earliest, calls_[next_[thread]].ended);
+    }
+    return earliest;
   }
 
   [[nodiscard]] bool may_be_next(const call& candidate) const {
@@ -105,6 +118,7 @@ class order_search {
   std::vector<std::size_t> next_;  // for each thread, its first call that is not yet in the order
   std::vector<std::size_t> ends_;
   std::vector<value_type> contents_;
+  std::uint64_t horizon_ = 0;
   std::set<std::pair<std::vector<std::size_t>, std::vector<value_type>>> dead_ends_;
 };
 
@@ -122,6 +136,9 @@ std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history
     });
     if (!search.succeeds({first, last})) {
       std::vector<call> culprits(first, last);
+      // The search of a queue or stack looks ahead, so there a later pop may be to blame.
+      if (kind == structure_kind::map)
+        std::erase_if(culprits, [&](const call& each) { return each.began > search.horizon(); });
       std::ranges::sort(culprits, {}, &call::began);
       return culprits;
     }

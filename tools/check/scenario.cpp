@@ -32,7 +32,8 @@ class author {
     write_scripts();
     plan_.config.max_threads = plan_.workers.size() + random_.below(2);
     plan_.reads_back = !random_.one_in(4);
-    plan_.policy = policy::draw(random_, pair_.scheme.neutralizes);
+    plan_.policy =
+        policy::draw(random_, static_cast<unsigned>(plan_.workers.size()), pair_.scheme.neutralizes);
     plan_.scheduler_seed = random_();
     return std::move(plan_);
   }
@@ -77,9 +78,9 @@ class author {
   }
 
   void write_scripts() {
-    plan_.workers.resize(random_.among({2U, 2U, 3U, 3U, 3U, max_workers}));
+    plan_.workers.resize(random_.among({2U, 2U, 3U, 3U, 3U, 3U, max_workers, max_workers}));
     const mix* usual = random_.among({&balanced, &updating, &replacing, &replacing});
-    const unsigned longest = random_.among({4U, 8U, 14U, 20U});
+    const unsigned longest = random_.among({4U, 10U, 16U, 24U});
     const bool turnover = random_.one_in(4);
     for (script& worker : plan_.workers) {
       worker.joins_late = turnover && random_.one_in(2);

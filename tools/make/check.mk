@@ -69,3 +69,6 @@ mutants: ## Plant each known bug, or those in MUTANT, and see that the checker f
 	@+mutants_python=$$(tools/python.sh -c 'import sys; print(sys.executable)') && export mutants_python && \
 	  stems=$$($(MUTANTS) list $(foreach name,$(subst $(comma),$(space),$(MUTANT)),$(call check_word,$(name)))) && \
 	  $(MAKE) -k $$(printf 'mutant/%s ' $$stems)
+
+$(BUILD)/test/unit-bin/history_test: $(CHECK)/runtime/history.o
+$(BUILD)/test/unit-bin/machine_test: $(check_machine)

@@ -1,6 +1,7 @@
 #include "tools/check/machine/arena.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <functional>
 
 #include "tools/check/machine/finding.hpp"
@@ -17,6 +18,7 @@ use use_in(stage now) {
 
 void memory_arena::reset() {
   std::fill_n(uses, used_ / 8 + 1, use::nothing);
+  std::memset(last_writes, 0, used_ / 8 + 1);
   used_ = 0;
   blocks_.clear();
 }

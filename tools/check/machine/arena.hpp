@@ -14,6 +14,13 @@ enum class use : std::uint8_t { nothing, object, node, freed };
 // An object comes from operator new. A node goes through the other stages in order, and may start again.
 enum class stage : std::uint8_t { object, deleted, allocated, live, retired, released, deallocated };
 
+// Of a word, through an atomic.
+struct last_write {
+  std::uint8_t thread : 3;
+  std::uint8_t operation : 4;  // the low bits of that thread's count
+  bool locked : 1;             // by a read-modify-write
+};
+
 struct block {
   std::byte* start;
   std::uint32_t bytes;
@@ -36,6 +43,9 @@ class memory_arena {
   // The address must be in the arena.
   static use use_of(const void* address) { return uses[offset_of(address) / 8]; }
 
+  // The address must be in the arena.
+  static last_write& last_write_to(const void* address) { return last_writes[offset_of(address) / 8]; }
+
   // Null if there is none.
   block* block_at(const void* start);
   [[nodiscard]] const block* block_around(const void* address) const;
@@ -51,6 +61,7 @@ class memory_arena {
 
   alignas(4096) static inline std::byte space[capacity];
   static inline use uses[capacity / 8];
+  static inline last_write last_writes[capacity / 8];
   static inline std::uint32_t starting_here[capacity / granule];  // an index into blocks_; may be stale
 
   std::size_t used_ = 0;

@@ -12,6 +12,18 @@ void step_and_drain(step_kind kind) {
   scheduler.self().stores.drain();
 }
 
+// Nodes are left out: threads meet there often enough by chance.
+bool is_in_object(const void* address) {
+  return memory_arena::holds(address) && memory_arena::use_of(address) == use::object;
+}
+
+void after_write(const void* address, bool locked) {
+  if (!is_in_object(address)) return;
+  const thread_state& self = scheduler.self();
+  memory_arena::last_write_to(address) = {static_cast<std::uint8_t>(self.id), self.operation, locked};
+  scheduler.on_write(address);
+}
+
 std::uint64_t changed(std::uint64_t value, change how, std::uint64_t operand) {
   if (how == change::add) return value + operand;
   if (how == change::mask) return value & operand;
@@ -46,6 +58,7 @@ std::uint64_t load(const void* address, std::size_t bytes) {
   require_usable(address, deed::loaded);
   const std::uint64_t value = scheduler.self().stores.load(address, bytes);
   journal.note(deed::loaded, address, value);
+  if (is_in_object(address)) scheduler.on_load(address, memory_arena::last_write_to(address));
   return value;
 }
 
@@ -62,6 +75,7 @@ void store(void* address, std::size_t bytes, std::uint64_t value, bool fenced) {
     stores.push(address, bytes, value);
     journal.note(deed::buffered, address, value);
   }
+  after_write(address, false);
 }
 
 std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand) {
@@ -71,6 +85,7 @@ std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t
   const std::uint64_t after = changed(before, how, operand);
   copy_word(address, &after, bytes);
   journal.note(deed::updated, address, after);
+  after_write(address, true);
   return before;
 }
 
@@ -86,6 +101,7 @@ wide compare_exchange(void* address, std::size_t bytes, wide expected, wide desi
   if (equal) copy(address, &desired);
   journal.note(equal ? deed::updated : deed::failed_cas, address,
                static_cast<std::uint64_t>(equal ? desired : found));
+  if (equal) after_write(address, true);
   return found;
 }
 
@@ -126,19 +142,25 @@ void created(const void* node, std::size_t /*bytes*/) {
   journal.note(deed::created, node);
 }
 
-void protected_in(const void* node, unsigned slot) { journal.note(deed::protected_in, node, slot); }
+void protected_in(const void* node, unsigned slot) {
+  journal.note(deed::protected_in, node, slot);
+  scheduler.on_meeting(node);
+}
+
 void reserved(const void* node) { journal.note(deed::reserved, node); }
 
 void retired(const void* node) {
   scheduler.step(step_kind::retire);
   journal.note(deed::retired, node);
   ledger.retire(node);
+  scheduler.on_retire(node);
 }
 
 void released(const void* node, std::size_t bytes) {
   scheduler.step(step_kind::write);
   journal.note(deed::released, node);
   ledger.release(node, bytes);
+  scheduler.on_free(node);
 }
 
 void discarded(const void* node, std::size_t bytes) {

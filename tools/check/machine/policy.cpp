@@ -13,17 +13,23 @@ void favour(policy& drawn, step_kind kind, random_bits& random) {
 
 }  // namespace
 
-policy policy::draw(random_bits& random, bool with_signals) {
+policy policy::draw(random_bits& random, unsigned workers, bool with_signals) {
   policy drawn;
   drawn.by_priority = random.one_in(4);
   drawn.quantum = random.among({3U, 10U, 24U, 24U, 60U, 60U, 150U, 400U});
   for (unsigned favourites = random.below(3); favourites > 0; --favourites)
     favour(drawn, static_cast<step_kind>(random.below(step_kinds)), random);
-  if (with_signals && random.one_in(2)) favour(drawn, step_kind::signal, random);
+  if (with_signals && !random.one_in(4)) favour(drawn, step_kind::signal, random);
   drawn.stall_one_in = random.among({0U, 2U, 4U, 12U});
   drawn.longest_stall = random.among({3U, 8U, 20U});
+  drawn.straggler = random.one_in(2) ? random.between(1, workers) : 0;
+  drawn.lapse_one_in = random.among({0U, 3U, 10U});
+  drawn.ambushes = !random.one_in(3);
+  drawn.interlude_one_in = random.among({0U, 0U, 3U, 8U});
+  drawn.watch_one_in = random.among({0U, 1U, 1U, 4U});
+  drawn.watches_stores = random.one_in(3);
   drawn.buffering = random.among({buffering::none, buffering::random, buffering::lazy, buffering::lazy});
-  drawn.latest_signal = random.among({0U, 8U, 200U});
+  drawn.latest_signal = random.among({0U, 8U, 200U, 200U});
   return drawn;
 }
 

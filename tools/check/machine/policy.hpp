@@ -43,10 +43,18 @@ struct policy {
   std::array<cost, step_kinds> costs{};
   unsigned stall_one_in = 0;   // of the preemptions
   unsigned longest_stall = 1;  // in operations that the other threads complete
+  // The worker, if any, that stalls for long whenever it is preempted on its way to a node.
+  unsigned straggler = 0;
+  // The moves of tactics.cpp.
+  unsigned lapse_one_in = 0;
+  bool ambushes = false;
+  unsigned interlude_one_in = 0;
+  unsigned watch_one_in = 0;
+  bool watches_stores = false;  // as well as words that a locked instruction wrote
   check::buffering buffering = buffering::random;
   unsigned latest_signal = 0;  // in steps of its target
 
-  static policy draw(random_bits& random, bool with_signals);
+  static policy draw(random_bits& random, unsigned workers, bool with_signals);
 };
 
 }  // namespace smr::detail::check

@@ -9,8 +9,7 @@
 namespace smr::detail::check {
 namespace {
 
-// Steps without a completed operation, after which the schedule turns fair, and after which it is stuck.
-constexpr std::uint64_t unfair_steps = 2'000;
+// Steps without a completed operation, after which a schedule is stuck.
 constexpr std::uint64_t stuck_steps = 100'000;
 
 // The quantum of a thread that nobody could take over from.
@@ -40,6 +39,8 @@ std::optional<finding> thread_scheduler::run(const policy& rules, std::uint64_t 
   workers_ = live_ = 0;
   lowest_priority_ = 0;
   lining_up_ = false;
+  interrupted_ = nullptr;
+  watch_ = {};
   handler_ = nullptr;
   main_ = &main;
   countdown_ = undisturbed;
@@ -97,6 +98,7 @@ void thread_scheduler::start(thread_state& thread) {
 
 void thread_scheduler::exit_thread() {
   if (self_->id == 0) host_.resume();
+  step(step_kind::boundary);
   self_->stores.drain();
   self_->live = false;
   lining_up_ = false;
@@ -121,18 +123,24 @@ void thread_scheduler::preempt() {
   if (policy_.buffering == buffering::random) {
     for (thread_state& each : threads()) each.stores.drain(random_.below(each.stores.size() + 1));
   }
-  thread_state* next = choose_other();
-  if (next != nullptr && random_.one_in(policy_.stall_one_in))
-    self_->wake_at = operations_ + random_.between(1, policy_.longest_stall);
+  thread_state* next = interrupted_ != nullptr ? interrupted_ : choose_other();
+  if (next != nullptr) stall_self();
   self_->priority = random_.below(priority_range);
   run_next(next);
 }
 
+void thread_scheduler::stall_self() {
+  if (self_->id == policy_.straggler && self_->trail.length != 0) {
+    self_->wake_at = operations_ + random_.between(1, long_stall);
+  } else if (random_.one_in(policy_.stall_one_in)) {
+    self_->wake_at = operations_ + random_.between(1, policy_.longest_stall);
+  }
+}
+
 // Returns whether the schedule has to be fair for now: no stall, no priority, nothing late.
 bool thread_scheduler::insist_on_progress() {
-  const std::uint64_t idle = clock_ - last_progress_;
-  if (idle < unfair_steps) return false;
-  if (idle > stuck_steps) {
+  if (may_be_unfair()) return false;
+  if (clock_ - last_progress_ > stuck_steps) {
     const auto is_blocked = [](const thread_state& each) { return !each.live || each.waits > 20; };
     if (std::ranges::all_of(threads(), is_blocked)) fail(fault::deadlock, "every thread waits for another");
     fail(fault::livelock, "no operation completes, although the schedule is fair");
@@ -160,11 +168,16 @@ void thread_scheduler::help_waiters() {
   for (const thread_state& each : threads()) {
     if (is_awake(each)) fewest_waits = std::min(fewest_waits, each.waits);
   }
-  if (fewest_waits >= 2) settle();
+  if (fewest_waits < 2) return;
+  for (thread_state& each : threads()) {
+    each.stores.drain();
+    if (is_awake(each)) each.signal.delay = 0;
+  }
   if (fewest_waits >= 3) wake_one();
 }
 
 void thread_scheduler::doze(std::uint64_t until) {
+  if (until != never && policy_.latest_signal != 0) return sleep(until);
   while (operations_ < until) {
     ++clock_;
     ++self_->waits;
@@ -181,14 +194,29 @@ void thread_scheduler::doze(std::uint64_t until) {
   }
 }
 
+// A thread that is descheduled, and not blocked in a system call, takes no signals.
+void thread_scheduler::sleep(std::uint64_t until) {
+  if (operations_ >= until) return;
+  thread_state* next = choose_other();
+  self_->wake_at = until;
+  run_next(next != nullptr ? next : wake_one());
+  self_->wake_at = 0;
+}
+
 void thread_scheduler::complete_operation() {
   ++operations_;
   last_progress_ = clock_;
   for (thread_state& each : threads()) each.waits = 0;
+  ++self_->operation;
+  self_->trail = {};
 }
 
 bool thread_scheduler::is_awake(const thread_state& thread) const {
   return thread.live && (thread.wake_at <= operations_ || (thread.dozing && thread.signal.deliverable()));
+}
+
+bool thread_scheduler::is_asleep(const thread_state& thread) const {
+  return &thread != self_ && thread.live && !is_awake(thread);
 }
 
 thread_state* thread_scheduler::choose(bool (*eligible)(const thread_scheduler&, const thread_state&)) {
@@ -209,16 +237,23 @@ thread_state* thread_scheduler::choose_other() {
 }
 
 thread_state* thread_scheduler::wake_one() {
-  thread_state* sleeper = choose([](const thread_scheduler& all, const thread_state& each) {
-    return &each != all.self_ && each.live && !all.is_awake(each);
-  });
-  if (sleeper != nullptr) sleeper->wake_at = 0;
+  thread_state* sleeper =
+      choose([](const thread_scheduler& all, const thread_state& each) { return all.is_asleep(each); });
+  if (sleeper == nullptr) return nullptr;
+  if (sleeper->id == policy_.straggler) {
+    thread_state* other = choose([](const thread_scheduler& all, const thread_state& each) {
+      return all.is_asleep(each) && each.id != all.policy_.straggler;
+    });
+    if (other != nullptr) sleeper = other;
+  }
+  sleeper->wake_at = 0;
   return sleeper;
 }
 
 // Starts a new quantum, for the caller itself if `next` is null.
 void thread_scheduler::run_next(thread_state* next) {
   countdown_ = live_ == 1 || lining_up_ ? undisturbed : random_.between(1, 2 * policy_.quantum);
+  interrupted_ = nullptr;
   if (next == nullptr || next == self_) return;
   std::exchange(self_, next)->stack.switch_to(next->stack);
 }

@@ -2,12 +2,14 @@
 // decision follows from the policy and the seed.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <span>
 
+#include "tools/check/machine/arena.hpp"
 #include "tools/check/machine/fiber.hpp"
 #include "tools/check/machine/finding.hpp"
 #include "tools/check/machine/policy.hpp"
@@ -27,6 +29,16 @@ struct signal_state {
   [[nodiscard]] bool deliverable() const { return pending && !blocked; }
 };
 
+// The latest nodes that a thread's current operation has come to.
+struct node_trail {
+  std::array<const void*, 4> nodes{};
+  unsigned length = 0;
+  bool endangered = false;  // One of them has been retired since.
+
+  void add(const void* node) { nodes[length++ % nodes.size()] = node; }
+  [[nodiscard]] bool holds(const void* node) const { return std::ranges::find(nodes, node) != nodes.end(); }
+};
+
 struct thread_status {
   bool live = false;
   bool dozing = false;        // stalled, but open to signals
@@ -34,6 +46,8 @@ struct thread_status {
   unsigned waits = 0;         // since any thread last completed an operation
   std::int64_t priority = 0;
   signal_state signal;
+  std::uint8_t operation : 4 = 0;  // counts its operations, round and round
+  node_trail trail;
 };
 
 struct thread_state : thread_status {
@@ -67,9 +81,22 @@ class thread_scheduler {
   }
 
   void wait();
-  // Stalls the caller, except to take signals, until `operations()` reaches `until` or nobody else can go on.
+  // Stalls the caller, perhaps open to signals, until `operations()` reaches `until` or nobody else can go
+  // on.
   void doze(std::uint64_t until);
   void complete_operation();
+
+  // What the caller has just done, by which tactics.cpp aims the schedule at the races of reclamation.
+  void on_meeting(const void* node);
+  void on_retire(const void* node);
+  void on_free(const void* node);
+  void on_load(const void* word, last_write write) {
+    if (write.thread != self_->id && write.thread != 0) on_foreign_load(word, write);
+  }
+  void on_write(const void* word) {
+    if (word == watch_.word) [[unlikely]]
+      on_watched_write();
+  }
 
   void set_signal_handler(void (*handler)(int)) { handler_ = handler; }
   void raise_signal(thread_state& target);
@@ -87,23 +114,44 @@ class thread_scheduler {
   std::uint64_t tick() { return ++clock_; }
 
  private:
+  // Steps without a completed operation, after which the schedule turns fair.
+  static constexpr std::uint64_t unfair_steps = 2'000;
+  static constexpr unsigned long_stall = 40;  // in operations
+
+  // A thread that is stalled until a word has been written so many more times.
+  struct word_watch {
+    const void* word = nullptr;
+    thread_state* watcher = nullptr;
+    unsigned writes = 0;
+  };
+
   static void thread_main();
   void start(thread_state& thread);
   [[noreturn]] void exit_thread();
 
   void preempt();
+  [[nodiscard]] bool may_be_unfair() const { return clock_ - last_progress_ < unfair_steps; }
+  void stall_self();
+  void sleep(std::uint64_t until);
   bool insist_on_progress();
   void help_waiters();
   [[nodiscard]] bool is_awake(const thread_state& thread) const;
+  [[nodiscard]] bool is_asleep(const thread_state& thread) const;
   thread_state* choose(bool (*eligible)(const thread_scheduler&, const thread_state&));
   thread_state* choose_other();
   thread_state* wake_one();
   void run_next(thread_state* next);
 
+  void on_foreign_load(const void* word, last_write write);
+  void on_watched_write();
+  void hand_over(thread_state& next, unsigned stall);
+
   void poll_signal();
   void take_signals();
 
   thread_state* self_ = nullptr;
+  thread_state* interrupted_ = nullptr;  // by the interlude that is running
+  word_watch watch_;
   std::int64_t countdown_ = 0;
   std::uint64_t clock_ = 0;
   policy policy_;
