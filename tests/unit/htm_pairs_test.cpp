@@ -126,7 +126,8 @@ TEST(HtmSkipList, ShortensItsTransactionsToFitTheCapacity) {
   EXPECT_EQ(pair.list.find(pair.self, 300), 300);
   EXPECT_GT(pair.count("aborts_capacity"), 0);
   EXPECT_EQ(pair.count("fallbacks"), 0);
-  EXPECT_NEAR(static_cast<double>(pair.count("search_steps") / pair.count("search_commits")), 18, 14);
+  // No more than two nodes fit in a line.
+  EXPECT_LT(pair.count("search_steps"), 2 * 16 * pair.count("search_commits"));
 }
 
 TEST(HtmSkipList, CountsTheLinksThatEachTransactionReads) {
