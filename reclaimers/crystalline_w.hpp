@@ -212,6 +212,7 @@ class crystalline_w
     // While the tag stands the requester holds the parent, and has yet to hand it over.
     while (theirs.tagged_era.second.load(acquire) == tag && asked.is_open()) {
       const std::uint64_t era = update_era(own, clock_.now());
+      rare_path<"helper reads the link">();
       const std::uintptr_t word = job.from->load(acquire);
       // Ahead of the offer, so that the requester never counts on a reference that we decide against.
       const void* target = live_target(word, job.parent);
@@ -245,6 +246,7 @@ class crystalline_w
     detail::replace_if_tagged(theirs.tagged_era, tag + 1, {era, tag + 2});
     header* refs = refs_of(target);
     if (refs == nullptr) {
+      rare_path<"handover without a reference">();
       std::uint64_t expected = tag + 1;
       theirs.tagged_list.second.compare_exchange_strong(expected, tag + 2, seq_cst);
       return;

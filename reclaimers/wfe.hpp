@@ -118,6 +118,7 @@ class wfe {
     // While the tag stands the requester holds the parent, so our reservation came in time.
     while (theirs.second.load(acquire) == tag && asked.is_open()) {
       const std::uint64_t era = detail::publish_era(target_era_, clock_.now());
+      rare_path<"helper reads the link">();
       const std::uintptr_t word = job.from->load(acquire);
       if (clock_.now() != era || !asked.offer(tag, {word, era})) continue;
       rare_path<"handover">();
