@@ -77,7 +77,7 @@ class Project:
         """Empty outside a git checkout."""
         if not (self.root / ".git").exists():
             return ""
-        command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         try:
             return subprocess.run(command, cwd=self.root, capture_output=True, text=True).stdout.strip()
         except FileNotFoundError:

@@ -41,7 +41,7 @@ def test_rows_keep_unknown_columns_and_say_where_they_came_from(project):
     assert (row["novel"], row["compiler"], row["duration_s"]) == ("a,b", "g++ 12", "0.01")
     assert row["flags"] == "'-O3 -march=native"  # A spreadsheet would take it for a formula.
     assert row["machine_cpus"] == str(len(os.sched_getaffinity(0)))
-    assert row["commit"] == subprocess.check_output([*git, "rev-parse", "HEAD"], text=True)[:12]
+    assert row["commit"] == subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
 
 
 def test_each_row_is_saved_before_the_next_trial(project):
