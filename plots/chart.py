@@ -45,7 +45,7 @@ def save(figure: Figure, layout: Layout, metric: str, stem: Path) -> Iterator[Pa
 def draw(figure: Figure, layout: Layout, metric: str, panels: list[Panel]) -> Canvas:
     rows = math.ceil(len(panels) / layout.columns)
     width = max(_MIN_WIDTH_INCHES, _PANEL_INCHES[0] * layout.columns)
-    canvas = Canvas(figsize=(width, 1))
+    canvas = Canvas(figsize=(width, rows * _PANEL_INCHES[1]))
     FigureCanvasAgg(canvas)
     painter = Painter(figure, layout, metric)
     titles = [_wrap(panel.title, width / layout.columns - 0.6) for panel in panels]

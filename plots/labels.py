@@ -61,6 +61,8 @@ def phrase(setting: str, text: str, kind: str = "map") -> str:
             return ", ".join(f"{share}% {verb}" for share, verb in zip(mix.groups(), _UPDATES[kind]))
         if setting == "key_range":
             return f"range {value(setting, text)}"
+    if setting == "options.max_memory" and is_number(text):
+        return f"memory limit {float(text) / 2**20:,.10g} MiB"
     if (setting, text) == ("threads", "1"):
         return "1 thread"
     shown = value(setting, text)
@@ -70,11 +72,11 @@ def phrase(setting: str, text: str, kind: str = "map") -> str:
 def metric(name: str, largest: float) -> tuple[str, float]:
     """A metric's label with a unit that suits its values, and what to divide them by."""
     cell, _, event = name.partition(".")
-    quantity, unit = columns.METRICS.get(name, (name, ""))
+    quantity, unit = columns.METRICS.get(name, (name, "count"))
     if event:
-        quantity, unit = (event.upper(), "per operation") if cell == "papi" else (event, "events")
+        quantity, unit = (event.upper(), "per operation") if cell == "papi" else (event, "count")
     if unit == "KiB":
         return f"{quantity} (MiB)", 1024
     if unit == "ops/s" and largest >= 1e6:
         return f"{quantity} (million ops/s)", 1e6
-    return f"{quantity} ({unit})" if unit else quantity, 1
+    return f"{quantity} ({unit})", 1

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from experiments.formats import columns
 from experiments.formats.manifest import Figure
@@ -149,12 +149,18 @@ class Painter:
         for x, series, point in places:
             for mark in _marks(point):
                 depths[x] = depths.get(x, 0) + 1
-                where = offset_copy(axes.get_xaxis_transform(), axes.figure, units="points",
-                                    y=-_MARK_POINTS * (depths[x] - 0.5))
-                for look in (style.marker(series.name), mark):
-                    axes.plot([x], [1], transform=where, scalex=False, scaley=False, clip_on=False, **look)
+                self._mark(axes, x, -_MARK_POINTS * (depths[x] - 0.5), series, mark)
                 self.explained[mark["label"]] = mark
         return max(depths.values(), default=0)
+
+    def _mark(self, axes: Axes, x: float, y: float, series: Series, mark: dict[str, Any]) -> None:
+        """Draws at y points from the top. A variant gets a piece of its line too, as in the legend."""
+        in_points = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
+        place = {"transform": in_points + ScaledTranslation(x, 1, axes.get_xaxis_transform()),
+                 "scalex": False, "scaley": False, "clip_on": False}
+        line = style.dashes(series.variant) if series.variant and self.layout.numeric else ""
+        axes.plot([-16, 0, 16], [y] * 3, markevery=[1], linestyle=line, **place, **style.marker(series.name))
+        axes.plot([0], [y], **place, **mark)
 
     def _y_axis(self, axes: Axes, panel: Panel, free_share: float) -> None:
         """Starts at zero unless it is logarithmic, and keeps a share at the top free of data."""
