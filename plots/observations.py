@@ -90,6 +90,10 @@ def observe(rows: Iterable[Row]) -> list[Observation]:
 def _complete(failed: Observation, others: list[Observation]) -> None:
     """Takes what a failed trial could not report from the nearest good one, so that it shows beside it."""
     failed.settings.pop("prefill_size", None)  # It may have stopped halfway.
+    for name, option in (("htm", "options.htm"), ("numa_policy", "options.numa")):
+        asked = failed.get(option)
+        if asked not in ("", "auto") and all(other.get(option) != asked for other in others):
+            failed.settings.setdefault(name, asked)  # No good trial shows what this request leads to.
     nearest = max(others, key=lambda other: len(other.settings.items() & failed.settings.items()))
     same_pair = nearest.key(("ds", "reclaimer")) == failed.key(("ds", "reclaimer"))
     for name, value in nearest.settings.items():

@@ -187,6 +187,11 @@ def test_emulation_is_marked_whatever_the_series():
     assert "Emulated HTM" in canvas.texts[1].get_text().replace("\n", " ")
 
 
+def test_a_refused_request_for_hardware_is_not_called_emulated():
+    rows = [row(htm="emulated", options="htm=auto"), row(status="refused", options="htm=rtm")]
+    assert legend(arrange(rows)) == ["debra (emulated HTM)", "debra (rtm HTM)"]
+
+
 def test_the_report_stands_alone_tells_what_is_missing_and_keeps_text_as_text(tmp_path):
     text = r"_<script>$\oops{$"
     ids = [f"t{number:016}" for number in range(3)]
