@@ -1,4 +1,4 @@
-// The two LLX/SCX trees at sizes and shapes that the tests of a pair do not reach.
+// The balanced trees at sizes and shapes that the tests of a pair do not reach.
 #include <gtest/gtest.h>
 
 #include <cmath>
@@ -9,6 +9,7 @@
 #include "common/domain.hpp"
 #include "ds/abtree.hpp"
 #include "ds/chromatic_tree.hpp"
+#include "ds/occ_tree.hpp"
 #include "reclaimers/debra.hpp"
 
 namespace smr {
@@ -75,6 +76,12 @@ TEST(Abtree, HasLogarithmicHeightAfterAMillionAscendingInserts) { expect_logarit
 TEST(ChromaticTree, HasLogarithmicHeightAfterAMillionAscendingInserts) {
   expect_logarithmic_height<chromatic_tree>(2);
 }
+
+TEST(OccTree, HasLogarithmicHeightAfterAMillionAscendingInserts) {
+  expect_logarithmic_height<occ_tree>(1.45);
+}
+
+TEST(OccTree, IsBalancedAfterEveryUpdate) { expect_balance_after_every_update<occ_tree>({}); }
 
 TEST(Abtree, IsBalancedAfterEveryUpdateForEveryDegree) {
   for (std::uint64_t a = 2; a <= 6; ++a) {
