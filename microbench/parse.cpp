@@ -6,6 +6,7 @@
 #include <optional>
 #include <stdexcept>
 
+#include "microbench/clock.hpp"
 #include "microbench/random.hpp"
 
 namespace smr::detail::bench {
@@ -103,9 +104,9 @@ std::uint64_t parse_size(std::string_view text) {
 }
 
 std::uint64_t parse_duration(std::string_view text) {
-  constexpr std::uint64_t second = 1000 * million;
   const auto time = read_quantity(
-      text, {{"us", 1000}, {"ms", million}, {"s", second}, {"min", 60 * second}, {"h", 3600 * second}});
+      text,
+      {{"us", microsecond}, {"ms", millisecond}, {"s", second}, {"min", 60 * second}, {"h", 3600 * second}});
   if (!time || time->value == 0 || time->value > second * 3600 * 24 * 7)
     expected("a time above zero and up to a week, such as 200ms or 5s", text);
   return time->value;

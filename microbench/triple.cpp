@@ -30,8 +30,7 @@ consteval bool check_identity() {
 using allocator_type = smr::SMR_ALLOCATOR;
 using domain_type = domain<smr::SMR_RECLAIMER, allocator_type, smr::SMR_DS>;
 using structure_type = smr::SMR_DS<domain_type>;
-static_assert(sizeof(domain_type) > 0 && check_structure<structure_type, domain_type>() &&
-              check_identity<allocator_type>());
+static_assert(check_structure<structure_type, domain_type>() && check_identity<allocator_type>());
 
 class alignas(cache_line) real_participant final : public participant {
  public:

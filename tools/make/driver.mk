@@ -15,10 +15,18 @@ $(patsubst %,$(BUILD)/microbench/%.o,command_line options parse output row place
 $(BUILD)/microbench/%.o: microbench/%.cpp $(TOOLCHAIN)
 	@$(call compile,$(CXXFLAGS) $(UNTIMED))
 
-$(BUILD)/triples/%.o: microbench/triple.cpp $(TOOLCHAIN)
+# Parsing what all triples include would be nearly half of compiling each, so it is precompiled.
+PRELUDE := $(BUILD)/microbench/prelude.hpp
+$(PRELUDE):
+	@mkdir -p $(@D) && printf '#include "%s"\n' common/domain.hpp common/scheme.hpp microbench/triple.hpp >$@
+
+$(PRELUDE).gch: $(PRELUDE) $(TOOLCHAIN)
+	@$(call compile,$(CXXFLAGS) -x c++-header)
+
+$(BUILD)/triples/%.o: microbench/triple.cpp $(PRELUDE).gch $(TOOLCHAIN)
 	@$(if $(and $(filter 3,$(words $(subst ., ,$*))),$(filter 3,$(words $(wildcard $(call headers_of,$*))))),,\
 	  $(error $*: a driver is named DS.RECLAIMER.ALLOCATOR, after headers in ds/, reclaimers/ and allocators/))
-	@$(call compile,$(CXXFLAGS) $(call flags_of,$*))
+	@$(call compile,$(CXXFLAGS) -include $(PRELUDE) $(call flags_of,$*))
 
 # Changes when PAPI comes or goes, so that the drivers are linked again.
 $(BUILD)/microbench/libraries: FORCE
@@ -50,4 +58,4 @@ $(BUILD)/test/unit-bin/driver_%: GTEST += $(driver_libraries)
 $(patsubst tests/unit/%.cpp,$(BUILD)/test/unit-bin/%,$(wildcard tests/unit/driver_*.cpp)): $(driver_objects)
 
 tidy/microbench/triple.cpp: TIDY_FLAGS = $(call flags_of,dgt_tree.debra.jemalloc) \
-  $(patsubst %,-include allocators/%.hpp,$(call names_in,allocators))
+  $(patsubst %,-include allocators/%.hpp,$(filter-out jemalloc,$(call names_in,allocators)))
