@@ -125,7 +125,6 @@ class order_search {
 }  // namespace
 
 std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history) {
-  if (kind == structure_kind::none) return {};
   std::ranges::sort(history, {}, [](const call& each) {
     return std::tie(each.structure, each.key, each.thread, each.began);
   });

@@ -12,9 +12,12 @@ namespace {
 // A return address belongs to the line after the call.
 std::uintptr_t call_before(const void* caller) { return reinterpret_cast<std::uintptr_t>(caller) - 1; }
 
-// The Makefile has the compiler write the project's root as ".".
+// The Makefile has the compiler write the project's root as ".". A mutant's headers pass for the real ones.
 std::string tidied(std::string line) {
   line.erase(std::min(line.find_first_of(" \n"), line.size()));
+  constexpr std::string_view mutants = "/check/mutants/";
+  if (const std::size_t at = line.find(mutants); at != std::string::npos)
+    line.erase(0, line.find('/', at + mutants.size()) + 1);
   while (line.starts_with("./")) line.erase(0, 2);
   return line;
 }

@@ -25,8 +25,7 @@ class author {
       : pair_(pair), random_(random_bits(seed)()), sequence_(is_sequence(pair.structure.kind)) {}
 
   scenario write() {
-    plan_.measures_growth =
-        pair_.scheme.bounds_garbage && pair_.structure.kind != structure_kind::none && random_.one_in(64);
+    plan_.measures_growth = pair_.scheme.bounds_garbage && random_.one_in(64);
     choose_settings();
     !sequence_ && !plan_.measures_growth && random_.one_in(12) ? prefill_many() : prefill_few();
     write_scripts();

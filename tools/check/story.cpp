@@ -166,15 +166,17 @@ void add_protection(selection& chosen, const finding& found) {
       if (thread == found.thread || found.thread == moment.thread) add_unseen_stores(chosen, thread, moment);
     }
   }
-  const std::size_t before = chosen.size();
-  add_last(chosen, 2, [&](const event& it) {
-    return it.thread == found.thread && it.node == found.node &&
-           is_any(it, {deed::protected_in, deed::reserved});
-  });
-  if (chosen.size() == before) return;
-  const event& since = *chosen[before];
-  add_last(chosen, 3, [&](const event& it) {
-    if (&it < &since) return false;
+  const event* since = nullptr;
+  for (const event& it : journal.events()) {
+    if (it.thread != found.thread) continue;
+    if (it.what == deed::began) since = nullptr;
+    if (it.what == deed::protected_in && it.node == found.node) since = &it;
+  }
+  if (since == nullptr) return;
+  chosen.push_back(since);
+  add_last(chosen, 4, [&](const event& it) {
+    if (&it < since) return false;
+    if (it.what == deed::reserved) return it.thread == found.thread && it.node == found.node;
     if (it.what == deed::signalled) return it.value == found.thread;
     return it.thread == found.thread && it.what == deed::took_signal;
   });

@@ -1,0 +1,144 @@
+"""`make check` and `make mutants`, in a copy of the project that has the example of the docs dropped in."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from drivers import BUILD, REPOSITORY, make
+
+GUIDE = (REPOSITORY / "docs/adding-a-reclaimer.md").read_text()
+PAIR = ("DS=hm_list", "RECLAIMER=two_bags")
+
+
+def code_block(language):
+    return re.search(rf"```{language}\n(.*?)```", GUIDE, re.DOTALL)[1]
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    root = tmp_path_factory.mktemp("checked project")
+    for name in ("tools", "Makefile"):
+        (root / name).symlink_to(REPOSITORY / name)
+    for name in ("common", "ds", "reclaimers", "allocators"):
+        shutil.copytree(REPOSITORY / name, root / name)
+    if (BUILD / "check").is_dir():  # Saves compiling the runtime again.
+        unwanted = shutil.ignore_patterns("bin", "mutants", "subjects", "precompiled")
+        shutil.copytree(BUILD / "check", root / "build/check", ignore=unwanted)
+        shutil.copy2(BUILD / "toolchain", root / "build")
+    (root / "reclaimers/two_bags.hpp").write_text(code_block("cpp"))
+    (root / "tests/mutants").mkdir(parents=True)
+    return root
+
+
+def run(root, *arguments):
+    return make("BUILD=build", "SCHEDULES=2000", "COVER=", *arguments, cwd=root)
+
+
+def mutate(root, find, replace, expect):
+    (root / "tests/mutants/two_bags.toml").write_text(
+        f'[mine]\npair = "hm_list.two_bags"\nexpect = "{expect}"\nfile = "reclaimers/two_bags.hpp"\n'
+        f"find = '{find}'\nreplace = '{replace}'\n")
+    return run(root, "mutants", "MUTANT=mine")
+
+
+def line_of(text):
+    return next(number for number, line in enumerate(code_block("cpp").splitlines(), 1) if text in line)
+
+
+def test_the_example_passes_and_its_rare_paths_run(root):
+    done = run(root, "check", *PAIR)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "ok      check hm_list.two_bags: 2000 schedules" in done.stdout
+    assert re.search(r" ran: .*held up by a reader [1-9].*seals [1-9]", done.stdout)
+
+
+def test_a_path_that_never_ran_is_named(root):
+    done = mutate(root, ".value = 256, .stress_most = 2", ".value = 9999, .least = 9999", "leak")
+    assert "never ran: held up by a reader, seals" in done.stdout
+    assert done.returncode != 0 and "MISSED" in done.stdout
+
+
+def test_a_seed_takes_the_same_steps_every_time(root):
+    first, again, other = (run(root, "check", *PAIR, f"SEED={seed}", "TRACE=1").stdout for seed in (5, 5, 6))
+    assert first.count("\n") > 100 and "reclaimers/two_bags.hpp:" in first
+    assert first == again != other
+
+
+def test_the_mutant_of_the_example_is_told_and_replays(root):
+    (root / "tests/mutants/two_bags.toml").write_text(code_block("toml"))
+    done = run(root, "mutants", "MUTANT=two_bags_without_fence")
+    assert done.returncode == 0, done.stdout + done.stderr
+    for deed in (r"allocates node \d+ +ds/", r"protects node \d+ in slot \d +ds/", r"retires node \d+ +ds/",
+                 rf"frees node \d+ +reclaimers/two_bags.hpp:{line_of('release(sealed_)')} ",
+                 rf"only to its buffer +reclaimers/two_bags.hpp:{line_of('store_and_fence')} ",
+                 r"byte \d+ of node \d+ +ds/"):
+        assert re.search(deed, done.stdout), done.stdout
+    replay = re.search(r"Replay.*: make .*?(mutants .*)", done.stdout)[1]
+    assert run(root, *replay.split()).stdout == done.stdout
+    assert (root / "reclaimers/two_bags.hpp").read_text() == code_block("cpp")
+
+
+@pytest.mark.parametrize("code, kind", [
+    ("*reinterpret_cast<volatile int*>(bag_size_) = 0;", "crash"),
+    ("for (;;) compiler_fence();", "livelock"),
+])
+def test_what_would_end_or_hang_the_process_is_a_finding(root, code, kind):
+    done = mutate(root, "filling_.push(node);", "filling_.push(node); " + code, kind)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert f"reclaimers/two_bags.hpp:{line_of('filling_.push')} " in done.stdout and "SEED=" in done.stdout
+
+
+@pytest.mark.parametrize("find, replace, complaint", [
+    ("no such text", "", "0 times, not once: no such text"),
+    ("sealed_.drain(take);", "nonsense;", "nonsense"),
+    ("sealed_.drain(take);", "", "MISSED  mutant mine: expected use-after-free"),
+])
+def test_a_mutant_is_caught_only_by_the_finding_that_it_expects(root, find, replace, complaint):
+    done = mutate(root, find, replace, "use-after-free")
+    assert done.returncode != 0 and "caught" not in done.stdout
+    assert complaint in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("arguments, complaint", [
+    (("check", *PAIR, "SCHEDULES=many"), "SCHEDULES must be a whole number from 1 up, not 'many'"),
+    (("check", *PAIR, "SEED=-1"), "SEED must be a whole number"),
+    (("check", *PAIR, "TRACE=1"), "TRACE needs a SEED"),
+    (("mutants", "MUTANT=nobody"), "MUTANT=nobody: tests/mutants has no such mutant or file"),
+])
+def test_bad_input_is_named(root, arguments, complaint):
+    done = run(root, *arguments)
+    assert done.returncode != 0 and complaint in done.stderr
+
+
+def test_every_mutant_still_fits_its_header(monkeypatch):
+    from tools.check import mutants
+    monkeypatch.chdir(REPOSITORY)
+    for mutant in mutants.load([]):
+        for file, text in mutant.headers().items():
+            assert text != (REPOSITORY / file).read_text(), mutant.name
+
+
+def instructions(folder, structure, scheme):
+    command = [*os.environ.get("CXX", "g++").split(), "-std=c++20", "-O3", "-S", "-o", "-", "-I.",
+               f"-I{REPOSITORY}", REPOSITORY / "tools/subject/subject.cpp", f"-DSMR_DS={structure}",
+               f"-DSMR_RECLAIMER={scheme}", "-DSMR_ALLOCATOR=glibc", f"-includeds/{structure}.hpp",
+               f"-includereclaimers/{scheme}.hpp", "-includeallocators/glibc.hpp"]
+    assembly = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return len(re.findall(r"^\t[a-z]", assembly, re.MULTILINE))
+
+
+def test_a_normal_build_has_as_many_instructions_as_one_without_the_wrappers(tmp_path):
+    removed = 0
+    for folder in ("common", "ds", "reclaimers"):
+        shutil.copytree(REPOSITORY / folder, tmp_path / folder)
+    for header in set(tmp_path.rglob("*.hpp")) - set(tmp_path.glob("common/platform/*")):
+        text, hooks = re.subn(r'rare_path<".*?">\(\)|\(trace::.*\.\.\.\)|\btrace::\w+\(.*\)', "void()",
+                              header.read_text())
+        header.write_text(re.sub(r"(?<![:\w])atomic<", "std::atomic<", text))
+        removed += hooks
+    assert removed >= 10
+    wrapped, bare = (instructions(folder, "hm_list", "hp") for folder in (REPOSITORY, tmp_path))
+    # Any change to the source can move a few register copies.
+    assert bare > 1000 and wrapped == pytest.approx(bare, rel=0.002)
