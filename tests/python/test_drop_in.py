@@ -1,4 +1,4 @@
-"""A header dropped into a copy of the project is all that it takes, and a wrong one fails with one sentence."""
+"""A header dropped into a copy of the project just works, and a wrong one fails with one sentence."""
 import csv
 import os
 import re
@@ -30,7 +30,7 @@ class Copy:
     def run(self, *command):
         environment = {name: value for name, value in os.environ.items() if name not in OUTER}
         environment["CXXFLAGS"] = "-O0"
-        return subprocess.run(command, cwd=self.root, env=environment, capture_output=True, text=True, timeout=600)
+        return subprocess.run(command, cwd=self.root, env=environment, capture_output=True, text=True)
 
     def refusal(self, *arguments):
         """What a make that has to fail says, apart from its own last line."""
@@ -55,16 +55,19 @@ def test_new_headers_are_listed_swept_and_plotted(copy):
     result = copy.run("experiments/run.sh", "mine.toml", "--out", "out")
     assert result.returncode == 0, result.stderr
     [row] = csv.DictReader((copy.root / "out/results.csv").open())
-    assert (row["ds"], row["reclaimer"], row["allocator"], row["status"]) == ("my_list", "my_scheme", "my_heap", "ok")
+    assert (row["ds"], row["reclaimer"], row["allocator"]) == ("my_list", "my_scheme", "my_heap")
+    assert row["status"] == "ok"
     assert "my_scheme" in (copy.root / "out/report.html").read_text()
     assert list((copy.root / "out").glob("*.png"))
 
-    planned = copy.run("make", "-n", "stress", "COVER=1", "DS=my_list lazy_list", "RECLAIMER=my_scheme debra").stdout
-    assert re.search(r"stress my_list\.", planned) and re.search(r"stress \w+\.my_scheme", planned)
+    # The pairs that `make test` hands to a second make, here one that only prints them.
+    tested = copy.run("make", "-s", "stress", "COVER=1", "MAKE=echo").stdout
+    assert re.search(r"stress-my_list\.", tested) and re.search(r"stress-\w+\.my_scheme", tested)
 
 
 def test_an_unsound_pair_fails_to_build_with_the_reason_that_is_listed(copy):
-    [row] = csv.DictReader(copy.run("make", "-s", "list", "DS=occ_tree", "RECLAIMER=nbr").stdout.splitlines())
+    listed = copy.run("make", "-s", "list", "DS=occ_tree", "RECLAIMER=nbr").stdout
+    [row] = csv.DictReader(listed.splitlines())
     assert row["supported"] == "no" and "rebalancing" in row["reason"]
     [sentence] = copy.refusal("DS=occ_tree", "RECLAIMER=nbr", "ALLOCATOR=glibc")
     assert sentence.endswith(row["reason"])
@@ -77,7 +80,7 @@ def test_an_unsound_pair_fails_to_build_with_the_reason_that_is_listed(copy):
     ("DS", "ds/lazy_list.hpp", ("bool put(", "bool store("), "put("),
     ("ALLOCATOR", "allocators/bump.hpp", ("void deallocate(", "void dealloc("), "deallocate("),
 ])
-def test_a_header_that_misses_part_of_the_interface_fails_with_one_sentence(copy, variable, original, edit, named):
+def test_an_incomplete_header_fails_with_one_sentence(copy, variable, original, edit, named):
     copy.drop_in(original, "partial", edit)
     try:
         names = {"DS": "lazy_list", "RECLAIMER": "none", "ALLOCATOR": "glibc", variable: "partial"}
