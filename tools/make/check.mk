@@ -25,8 +25,8 @@ $(check_precompiled).gch: tools/check/precompiled.hpp $(TOOLCHAIN)
 	@mkdir -p $(@D) && cp $< $(check_precompiled) && \
 	  $(CXX) $(LANGUAGE) $(CHECK_PAIR_FLAGS) $(CPPFLAGS) -x c++-header $(check_precompiled) -o $@
 
-check_flags_of = -include $(check_precompiled) -include tools/check/allocator.hpp \
-  -DSMR_ALLOCATOR=detail::check::node_allocator $(call flags_of,$(1))
+check_pair_of = -include tools/check/allocator.hpp -DSMR_ALLOCATOR=detail::check::node_allocator $(call flags_of,$(1))
+check_flags_of = -include $(check_precompiled) $(call check_pair_of,$(1))
 check_library_calls = $(OBJCOPY) $(foreach name,memcpy memmove memset,--redefine-sym $(name)=__tsan_$(name)) $@
 # The runtime comes first, so that it keeps its own copies of inline functions, which have no hooks.
 check_link = mkdir -p $(@D) && $(CXX) -no-pie $(check_runtime) $< $(call libraries_of,$(1)) -pthread -o $@
@@ -69,6 +69,13 @@ mutants: ## Plant each known bug, or those in MUTANT, and see that the checker f
 	@+mutants_python=$$(tools/python.sh -c 'import sys; print(sys.executable)') && export mutants_python && \
 	  stems=$$($(MUTANTS) list $(foreach name,$(subst $(comma),$(space),$(MUTANT)),$(call check_word,$(name)))) && \
 	  $(MAKE) -k $$(printf 'mutant/%s ' $$stems)
+
+# No source file includes the shadow headers, so they are linted through a pair.
+.PHONY: tidy-shadow
+lint-tidy: tidy-shadow
+tidy-shadow:
+	@$(call quietly,clang-tidy tools/check/shadow,$(CLANG_TIDY) --quiet tools/subject/subject.cpp -- $(LANGUAGE) \
+	  -Itools/check/shadow -I. $(call check_pair_of,dgt_tree.nbr_plus))
 
 $(BUILD)/test/unit-bin/history_test: $(CHECK)/runtime/history.o
 $(BUILD)/test/unit-bin/machine_test: $(check_machine)

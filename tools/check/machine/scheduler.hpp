@@ -73,7 +73,8 @@ class thread_scheduler {
   void step(step_kind kind) {
     const policy::cost cost = policy_.costs[static_cast<std::size_t>(kind)];
     ++clock_;
-    if ((countdown_ -= cost.before) <= 0) [[unlikely]]
+    countdown_ -= cost.before;
+    if (countdown_ <= 0) [[unlikely]]
       preempt();
     countdown_ -= cost.after;
     if (self_->signal.pending) [[unlikely]]
