@@ -62,7 +62,7 @@ class domain {
   };
 
   // Those of the scheme, the structures and the free policies.
-  static std::vector<tunable> tunables() {
+  [[gnu::cold]] static std::vector<tunable> tunables() {
     std::vector<tunable> all;
     for (const std::span<const tunable> some :
          {detail::tunables_of<scheme_type>(), detail::tunables_of<Structures<detail::probe_domain>>()...,
@@ -76,7 +76,7 @@ class domain {
   }
 
   // Throws std::invalid_argument for an unknown tunable or a value out of range.
-  explicit domain(const smr::settings& config = {})
+  [[gnu::cold]] explicit domain(const smr::settings& config = {})
       : settings_(config.resolved(tunables())),
         shared_(settings_),
         machine_(settings_),
@@ -86,7 +86,7 @@ class domain {
   }
   domain(const domain&) = delete;
   domain& operator=(const domain&) = delete;
-  ~domain() { drain(); }
+  [[gnu::cold]] ~domain() { drain(); }
 
   // With every tunable at the value in force.
   [[nodiscard]] const smr::settings& settings() const { return settings_; }
@@ -100,7 +100,7 @@ class domain {
     for (const auto& each : threads_.seats()) sum += each->heap().garbage();
     return sum;
   }
-  [[nodiscard]] smr::totals totals() const {
+  [[nodiscard, gnu::cold]] smr::totals totals() const {
     smr::totals sum;
     for (const char* name : detail::events_of<scheme_type>()) sum.events.push_back({name, 0});
     for (const char* name : detail::events_of<port>()) sum.transactions.push_back({name, 0});
@@ -110,7 +110,7 @@ class domain {
   }
 
   // Frees all garbage and empties the pools. Every thread must have left.
-  void drain() {
+  [[gnu::cold]] void drain() {
     for (const auto& each : threads_.seats()) each->release_all();
     for (const auto& each : threads_.seats()) each->heap().free_pool();
   }
@@ -118,7 +118,7 @@ class domain {
  private:
   friend thread;
 
-  seat& take_seat() {
+  [[gnu::cold]] seat& take_seat() {
     return threads_.take([this](std::size_t id) {
       return std::make_unique<seat>(id, settings_, threads_, pool_, shared_, machine_);
     });

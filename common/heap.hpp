@@ -2,8 +2,7 @@
 // from Kim, Brown, Singh: "Are Your Epochs Too Epic? Batch Free Can Be Harmful", section 3.
 //
 // Differs from the paper:  the rate rises with the backlog. At a fixed rate the backlog grows without bound
-// as soon
-//   as operations retire more nodes, on average, than they free.
+//   as soon as operations retire more nodes, on average, than they free.
 #pragma once
 
 #include <algorithm>

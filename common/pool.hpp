@@ -3,8 +3,7 @@
 // a shared one.
 //
 // Differs from the paper:  the shared bag is locked, as a lock-free list of reusable blocks suffers from ABA.
-// Nobody
-//   waits for that lock: a thread that finds it held keeps its block, or goes to the allocator.
+//   Nobody waits for that lock: a thread that finds it held keeps its block, or goes to the allocator.
 #pragma once
 
 #include <cstddef>
@@ -26,7 +25,7 @@ class bags_by_size {
  public:
   bag& of(std::size_t bytes) {
     if (bytes / 8 >= bags_.size()) [[unlikely]]
-      bags_.resize(bytes / 8 + 1);
+      extend_to(bytes);
     return bags_[bytes / 8];
   }
 
@@ -41,6 +40,8 @@ class bags_by_size {
   }
 
  private:
+  [[gnu::cold, gnu::noinline]] void extend_to(std::size_t bytes) { bags_.resize(bytes / 8 + 1); }
+
   std::vector<bag> bags_;
 };
 

@@ -26,7 +26,7 @@ class registry {
 
   // A new seat comes from `make(index)`, on the joining thread and so in memory that is local to it.
   template <class Make>
-  Seat& take(Make make) {
+  [[gnu::cold]] Seat& take(Make make) {
     const locked guard(lock_);
     const std::size_t used = used_.load(relaxed);
     std::size_t index = 0;

@@ -57,6 +57,7 @@ constexpr auto concat(const std::array<T, First>& first, const std::array<T, Sec
   return both;
 }
 
+// Its functions are cold, as are the domain's for setting up: optimizing them would slow every build.
 class settings {
  public:
   struct entry {
@@ -70,7 +71,7 @@ class settings {
   htm_backend htm = htm_backend::automatic;
 
   // A scheme that cannot honour a value calls this too, so that results record what really happened.
-  void set(std::string_view name, std::uint64_t value) {
+  [[gnu::cold]] void set(std::string_view name, std::uint64_t value) {
     for (entry& known : values_) {
       if (known.name == name) {
         known.value = value;
@@ -80,7 +81,7 @@ class settings {
     values_.push_back({std::string(name), value});
   }
 
-  [[nodiscard]] std::uint64_t get(std::string_view name) const {
+  [[nodiscard, gnu::cold]] std::uint64_t get(std::string_view name) const {
     const entry* found = find(name);
     if (found == nullptr) throw std::invalid_argument("unknown tunable '" + std::string(name) + "'");
     return found->value;
@@ -90,7 +91,7 @@ class settings {
 
   // A copy that holds exactly the declared tunables, with defaults filled in. Throws std::invalid_argument
   // for a value that is out of range or that nobody declared.
-  [[nodiscard]] settings resolved(std::span<const tunable> declared) const {
+  [[nodiscard, gnu::cold]] settings resolved(std::span<const tunable> declared) const {
     require_range("max_threads", max_threads, 1, thread_limit);
     settings result = *this;
     result.values_.clear();
@@ -111,8 +112,8 @@ class settings {
     return nullptr;
   }
 
-  static void require_range(std::string_view name, std::uint64_t value, std::uint64_t least,
-                            std::uint64_t most) {
+  [[gnu::cold]] static void require_range(std::string_view name, std::uint64_t value, std::uint64_t least,
+                                          std::uint64_t most) {
     if (value >= least && value <= most) return;
     throw std::invalid_argument(std::string(name) + " must be from " + std::to_string(least) + " to " +
                                 std::to_string(most) + ", not " + std::to_string(value));

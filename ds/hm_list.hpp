@@ -5,8 +5,7 @@
 //
 // Progress:  lock-free.
 // Differs from the paper:  under a scheme that neutralizes, a search restarts from the head after each
-// unlink,
-//   because a read phase has to begin at a root.
+//   unlink, because a read phase has to begin at a root.
 #pragma once
 
 #include "ds/core/michael_map.hpp"

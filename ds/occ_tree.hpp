@@ -7,10 +7,9 @@
 //
 // Progress:  blocking. A search waits for a rotation that is in its way.
 // Differs from the paper:  a failed validation restarts from the root rather than from one level up, so that
-// three
-//   slots suffice. Nodes that a rotation damages are repaired before its locks are released, or the repair
-//   that is owed to their ancestors can be lost. put() replaces the node, not just its value, so that it
-//   makes garbage.
+//   three slots suffice. Nodes that a rotation damages are repaired before its locks are released, or the
+//   repair that is owed to their ancestors can be lost. put() replaces the node, not just its value, so that
+//   it makes garbage.
 #pragma once
 
 #include "ds/core/occ_balance.hpp"
