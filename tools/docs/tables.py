@@ -1,4 +1,4 @@
-"""Writes the pages of schemes and of structures from the headers: their traits, and their opening comments."""
+"""Writes the pages of schemes and of structures from the headers' traits and opening comments."""
 
 import argparse
 import csv
@@ -68,7 +68,8 @@ def scheme_row(name: str, traits: Traits) -> list[object]:
     return [
         f"[`{name}`](../reclaimers/{name}.hpp)",
         fields.get("Source", ""),
-        f"**{'Bounded' if traits['bounds_garbage'] else 'Not bounded'}**: {fields.get('Garbage', '')}",
+        "yes" if traits["bounds_garbage"] else "no",
+        fields.get("Garbage", ""),
         traits["progress"],
         traits["header_bytes"],
         fields.get("Needs", ""),
@@ -80,12 +81,13 @@ def scheme_row(name: str, traits: Traits) -> list[object]:
 
 def schemes_page(description: Traits) -> list[str]:
     schemes = description["reclaimers"]
-    heading = ["Scheme", "Paper", "Garbage under a stalled thread", "Progress", "Header bytes", "Needs", "Tunables",
+    heading = ["Scheme", "Paper", "Bounded", "Garbage", "Progress", "Header bytes", "Needs", "Tunables",
                "Events", "Differs from the paper"]
     owners = {f"`{name}`": traits["tunables"] for name, traits in schemes.items()}
     return [
         "# Schemes",
-        "Progress is that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
+        "Bounded says whether garbage stays bounded while a thread stalls inside an operation. Progress is "
+        "that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
         "The header is added to every node. Events are counted in a row's `events` cell.",
         table(heading, itertools.starmap(scheme_row, schemes.items())),
         "## Tunables",
@@ -123,7 +125,7 @@ def structures_page(description: Traits, pairs: list[dict[str, str]]) -> list[st
     structures = description["structures"]
     return [
         "# Structures",
-        "Each is written once, for all schemes. In every map a put replaces the node, so that it makes garbage.",
+        "Each is written once, for all schemes. In every map a put replaces the node, and so makes garbage.",
         table(["Structure", "Kind", "Paper", "Progress", "Differs from the paper"],
               itertools.starmap(structure_row, structures.items())),
         "## Which pairs are sound",
@@ -136,7 +138,7 @@ def structures_page(description: Traits, pairs: list[dict[str, str]]) -> list[st
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--check", action="store_true", help="write nothing; fail if a page is out of date")
+    parser.add_argument("--check", action="store_true", help="only fail if a page is out of date")
     check = parser.parse_args().check
     description = json.loads(ask_make("describe"))
     pairs = list(csv.DictReader(ask_make("list").splitlines()))
