@@ -61,6 +61,7 @@ class performance {
     if (!mine.joins_late) scheduler.line_up();
     for (const task& each : mine.tasks) perform(self, each);
     perform(self, leave);
+    ++finished_;
   }
 
   void perform(std::unique_ptr<member>& self, const task& next) {
@@ -139,7 +140,8 @@ class performance {
   // The bound is the scheme's own affair, so this asks only that garbage reach a peak: it watches stretches
   // of doubling length, until one stays below the peak of those before.
   void churn(member& self) {
-    while (!holding_) wait();
+    // The claim is about a thread that stalls. One that runs on and starves is allowed to hold more.
+    while (!holding_ || finished_ + 2 < plan_.workers.size()) wait();
     random_bits random(plan_.scheduler_seed);
     std::uint64_t peak = 0;
     unsigned operations = 32;
@@ -210,6 +212,7 @@ class performance {
   subject* subject_ = nullptr;  // Not owned: after a finding, its destructor must not run.
   std::array<contents, 2> expected_;
   bool contents_differ_ = false;
+  std::size_t finished_ = 0;  // workers
   bool holding_ = false;
   bool churned_ = false;
 };
