@@ -34,7 +34,11 @@ inline std::uint64_t publish_era(atomic<std::uint64_t>& reservation, std::uint64
 // One thread's view of the clock.
 class era_clock {
  public:
-  era_clock(const auto& context, shared_era& state) : era_(state.era), every_(context.tunable("era_every")) {}
+  // The first turns are staggered. In step, the threads would advance the clock in bursts with long pauses.
+  era_clock(const auto& context, shared_era& state)
+      : era_(state.era),
+        every_(context.tunable("era_every")),
+        countdown_(static_cast<std::int64_t>(every_ * context.id())) {}
 
   [[nodiscard]] std::uint64_t now() const { return era_.load(acquire); }
 
@@ -84,7 +88,7 @@ class era_clock {
  private:
   atomic<std::uint64_t>& era_;
   std::uint64_t every_;
-  std::int64_t countdown_ = 0;
+  std::int64_t countdown_;
 };
 
 }  // namespace smr::detail
