@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "common/scheme.hpp"
+#include "reclaimers/core/pacer.hpp"
 
 namespace smr::detail {
 
@@ -34,18 +35,14 @@ inline std::uint64_t publish_era(atomic<std::uint64_t>& reservation, std::uint64
 // One thread's view of the clock.
 class era_clock {
  public:
-  // The first turns are staggered. In step, the threads would advance the clock in bursts with long pauses.
   era_clock(const auto& context, shared_era& state)
-      : era_(state.era),
-        every_(context.tunable("era_every")),
-        countdown_(static_cast<std::int64_t>(every_ * context.id())) {}
+      : era_(state.era), pacer_(context, context.tunable("era_every")) {}
 
   [[nodiscard]] std::uint64_t now() const { return era_.load(acquire); }
 
   // The birth era of a new node. If it is this thread's turn to advance the clock, `help()` runs first.
   std::uint64_t birth(auto& context, auto help) {
-    if (--countdown_ <= 0) [[unlikely]] {
-      countdown_ = static_cast<std::int64_t>(every_ * context.peers().size());
+    if (pacer_.is_due(context)) {
       help();
       era_.fetch_add(1, seq_cst);
       context.template count<"eras">();
@@ -87,8 +84,7 @@ class era_clock {
 
  private:
   atomic<std::uint64_t>& era_;
-  std::uint64_t every_;
-  std::int64_t countdown_;
+  pacer pacer_;
 };
 
 }  // namespace smr::detail

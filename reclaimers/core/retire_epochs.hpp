@@ -10,6 +10,7 @@
 #include <deque>
 
 #include "common/scheme.hpp"
+#include "reclaimers/core/pacer.hpp"
 
 namespace smr::detail {
 
@@ -33,8 +34,7 @@ class retire_epochs {
   };
 
   void on_create(header& /*node*/) {
-    if (--until_epoch_ <= 0) [[unlikely]] {
-      until_epoch_ = static_cast<std::int64_t>(epoch_every_ * context_.peers().size());
+    if (pacer_.is_due(context_)) {
       shared_.epoch.fetch_add(1, seq_cst);
       context_.template count<"epochs">();
     }
@@ -57,7 +57,7 @@ class retire_epochs {
   retire_epochs(Context& context, shared& state)
       : context_(context),
         shared_(state),
-        epoch_every_(context.tunable("epoch_every")),
+        pacer_(context, context.tunable("epoch_every")),
         scan_every_(context.tunable("scan_every")),
         until_scan_(scan_every_) {}
 
@@ -104,8 +104,7 @@ class retire_epochs {
 
   Context& context_;
   shared& shared_;
-  std::uint64_t epoch_every_;
-  std::int64_t until_epoch_ = 0;
+  pacer pacer_;
   std::size_t scan_every_;
   std::size_t until_scan_;
   // In order of epochs, so that a scan stops at the first node that it has to keep.

@@ -42,6 +42,21 @@ TEST(IntervalSnapshot, AgreesWithLookingAtEveryInterval) {
   }
 }
 
+TEST(Pacer, SpreadsTheTurnsOfThreadsThatAllocateInStep) {
+  struct one_of_four {
+    std::size_t own;
+    [[nodiscard]] std::size_t id() const { return own; }
+    static std::array<int, 4> peers() { return {}; }
+  };
+  std::vector<detail::pacer> pacers;
+  for (std::size_t id = 0; id < 4; ++id) pacers.emplace_back(one_of_four{id}, 10);
+  int turns = 0;
+  for (int allocations = 1; allocations <= 200; ++allocations) {
+    for (std::size_t id = 0; id < 4; ++id) turns += pacers[id].is_due(one_of_four{id}) ? 1 : 0;
+    ASSERT_NEAR(turns, allocations / 10.0, 1.2);
+  }
+}
+
 // Notes whether the node under watch has been freed.
 class watching_allocator : public glibc {
  public:
