@@ -172,7 +172,7 @@ class abtree {
       if (next.right == child_ptr()) return fix_weight(work, next);
       return next.left.tagged() ? fix_degree<leaf>(work, next) : fix_degree<fork>(work, next);
     };
-    for (repair plan; tree_.update(self, nodes::slots, plan, search, build);) {
+    for (repair plan{}; tree_.update(self, nodes::slots, plan, search, build);) {
     }
   }
 

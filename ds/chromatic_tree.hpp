@@ -142,7 +142,7 @@ class chromatic_tree {
   [[gnu::noinline]] void rebalance(thread& self, key_type key) {
     const auto search = [this, key](step& work, repair& next) { return next.choose(tree_, work, key); };
     const auto build = [](step& work, const repair& next) { return next.build(work); };
-    for (repair plan; tree_.update(self, nodes::slots, plan, search, build);) {
+    for (repair plan{}; tree_.update(self, nodes::slots, plan, search, build);) {
     }
   }
 
