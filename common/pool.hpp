@@ -78,6 +78,7 @@ class pool {
   void drain(Take take) {
     bags_.drain(take);
     shared_.bags.drain(take);
+    shared_.blocks.store(0, relaxed);
   }
 
  private:

@@ -128,6 +128,17 @@ TEST(FreePolicy, PoolCarriesNodesFromAThreadThatErasesToOneThatInserts) {
   EXPECT_EQ(memory.totals().deallocations, 0);
 }
 
+// Or every allocation after a drain would try the shared lock for blocks that are gone.
+TEST(FreePolicy, ADrainedPoolAdvertisesNoBlocks) {
+  detail::shared_pool shared;
+  detail::pool own(shared, 1);
+  std::vector<std::uint64_t> nodes(3 * bag::block_size);
+  for (const std::uint64_t& node : nodes) own.put({&node, sizeof(node)});
+  ASSERT_GT(shared.blocks.load(), 0U);
+  own.drain([](retired_node /*node*/) {});
+  EXPECT_EQ(shared.blocks.load(), 0U);
+}
+
 TEST(FreePolicy, AmortizedFreesAtItsRate) {
   hp_domain memory(with("free_rate", 3, free_policy::amortized));
   hm_list<hp_domain> list(memory, 1);
