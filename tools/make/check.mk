@@ -47,7 +47,7 @@ check-%: $(CHECK)/bin/%
 
 # A mutant's stem is NAME/PAIR. The folder NAME holds the headers that it changes, and is made afresh each time.
 MUTANTS = "$${mutants_python}" tools/check/mutants.py
-mutant_flags = -I$(@D) $(foreach flag,$(call check_flags_of,$(*F)),\
+mutant_flags = -w -I$(@D) $(foreach flag,$(call check_flags_of,$(*F)),\
   $(if $(filter ds/% reclaimers/%,$(flag)),$$([ -f $(@D)/$(flag) ] && echo $(@D)/)$(flag),$(flag)))
 
 $(CHECK)/mutants/%.o: tools/subject/subject.cpp $(check_precompiled).gch FORCE
