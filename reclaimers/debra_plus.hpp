@@ -6,10 +6,10 @@
 // was attempting an update, which others may have seen, it runs the structure's recovery code. That touches
 // only the nodes that the search reserved (RProtect), which nobody frees whatever the epoch.
 //
-// Garbage:  for each thread, three bags of `suspect_size` plus what it retires in one scan of the threads,
-//   and `scan_size` nodes for every thread.
-// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements.
-// Differs from the paper:  DEBRA's fences are added. A signal is followed by a handshake, because one that
+// Garbage:  for each thread, three bags of `suspect_size` plus what it retires in one scan of the threads or
+//   in `epoch_ops` operations, and `scan_size` nodes for every thread.
+// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements, which is blocking.
+// Differs from the paper:  as `debra` does. A signal is followed by a handshake, because one that
 //   was sent has not yet arrived. The handler jumps when the thread is not quiescent and the epoch moves by
 //   two, correcting figures 5 and 6. An update is quiescent between its search and its attempt, holding only
 //   reserved nodes, and makes its new nodes and descriptor there; allocating ahead of the search would cost
@@ -30,7 +30,8 @@ class debra_plus : public detail::debra_core<Context> {
   using core = detail::debra_core<Context>;
 
  public:
-  static constexpr scheme_traits traits{.bounds_garbage = true, .neutralizes = true, .needs_recovery = true};
+  static constexpr scheme_traits traits{
+      .bounds_garbage = true, .progress = progress::lock_free, .neutralizes = true, .needs_recovery = true};
   static constexpr auto tunables = concat(
       core::tunables,
       std::array{

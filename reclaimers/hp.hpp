@@ -4,6 +4,8 @@
 // thread with a full bag copies everyone's hazard pointers, and frees the nodes that are not among them.
 //
 // Garbage:  for each thread, the scan threshold plus the number of hazard pointers.
+// Differs from the paper:  which leaves the threshold open above a multiple of the hazard pointers. Its floor
+//   of 120 is from Nikolaev and Ravindran's evaluation.
 #pragma once
 
 #include "reclaimers/core/hp_core.hpp"

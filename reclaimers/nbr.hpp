@@ -4,7 +4,7 @@
 // and those in a write phase keep what they have reserved. All the rest of the bag is then safe.
 //
 // Garbage:  for each thread, one bag and the reserved nodes.
-// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements.
+// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements, which is blocking.
 // Differs from the paper:  a round ends with a handshake, because a signal that was sent has not yet arrived;
 //   that handshake also stands in for the two CASes on `restartable`. The flag is also cleared by the handler
 //   and at the end of every read phase. A thread also scans its own reservations.

@@ -6,11 +6,12 @@
 // cost in signals.
 //
 // Garbage:  for each thread, one bag and the reserved nodes.
-// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements.
+// Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements, which is blocking.
 // Differs from the paper:  a round ends with a handshake, because a signal that was sent has not yet arrived;
 //   that handshake also stands in for the two CASes on `restartable`. An odd timestamp is rounded up when it
 //   is noted, because the round in progress may have signalled some threads before the bookmark. The bookmark
-//   is taken once, not at each retire. A thread also scans its own reservations.
+//   is taken once, not at each retire. The flag is also cleared by the handler and at the end of every read
+//   phase. A thread also scans its own reservations.
 #pragma once
 
 #include <vector>

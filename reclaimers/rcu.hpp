@@ -6,7 +6,8 @@
 //
 // Garbage:  unbounded while a thread stalls inside an operation.
 // Differs from the paper:  a fence follows the reservation and another precedes the stamp, since the
-//   pseudocode assumes sequential consistency.
+//   pseudocode assumes sequential consistency. The defaults are those of Nikolaev and Ravindran's evaluation,
+//   as for the era schemes.
 #pragma once
 
 #include "reclaimers/core/retire_epochs.hpp"

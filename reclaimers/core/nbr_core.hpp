@@ -18,7 +18,8 @@ namespace smr::detail {
 template <class Context>
 class nbr_core {
  public:
-  static constexpr scheme_traits traits{.bounds_garbage = true, .neutralizes = true};
+  static constexpr scheme_traits traits{
+      .bounds_garbage = true, .progress = progress::lock_free, .neutralizes = true};
   static constexpr std::array tunables{
       tunable{.name = "bag_size",
               .value = 32768,
