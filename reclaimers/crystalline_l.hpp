@@ -8,7 +8,8 @@
 // Garbage:  bounded; a stalled thread holds only batches that contain a node born by its era.
 // Differs from the paper:  clear() also forgets the era, or the next protect() in the same era would return
 //   with its list still inactive. The retire counter is raised before it is tested, which saves a scan that
-//   cannot succeed.
+//   cannot succeed. Each thread waits `era_every` allocations for each thread, so that the clock's pace does
+//   not grow with their number.
 #pragma once
 
 #include "reclaimers/core/crystalline_core.hpp"

@@ -14,7 +14,9 @@
 //   has its reference. The parent is handed over after a withdrawn request too. The target's header is not
 //   read if the link is marked or the parent removed. A helper activates its lists by a swap. The handover
 //   guard is 2^32, since four of 2^62 add up to nothing. A thread that leaves pads its batch and publishes
-//   it, because others may already hold references to it.
+//   it, because others may already hold references to it. A helper takes the tag from the slot, since the
+//   result cannot be loaded whole. Without the odd-tag test, the helper's last step is bounded by the batches
+//   with a node born by the answer's era, not by the number of threads.
 #pragma once
 
 #include "reclaimers/core/crystalline_core.hpp"

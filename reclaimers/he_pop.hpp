@@ -6,6 +6,8 @@
 //
 // Garbage:  bounded; the ping threshold for each thread, and the nodes that were alive in a reserved era.
 // Needs:  the signal SIGURG. A reclaimer waits until every other thread, preempted or not, has handled it.
+// Differs from the paper:  allocations advance the clock, as in `he`, so that the two differ only in how they
+//   publish.
 #pragma once
 
 #include "reclaimers/core/era_limbo.hpp"

@@ -6,7 +6,8 @@
 // operations end, and the last one frees the batch. Nobody scans its own garbage.
 //
 // Garbage:  unbounded while a thread stalls inside an operation.
-// Differs from the paper:  a batch is sized for the threads that have joined, not for the most that could.
+// Differs from the paper:  a batch is sized for the threads that have joined, not for the most that could. It
+//   has at least `min_batch` nodes, or a few threads would publish at almost every retire.
 #pragma once
 
 #include "reclaimers/core/hyaline_core.hpp"

@@ -6,7 +6,9 @@
 //
 // Garbage:  bounded while a thread stalls: it holds only batches that contain a node born by its era. An
 //   operation that keeps running and never ends holds every batch.
-// Differs from the paper:  a batch is sized for the threads that have joined, not for the most that could.
+// Differs from the paper:  a batch is sized for the threads that have joined, not for the most that could. It
+//   has at least `min_batch` nodes, or a few threads would publish at almost every retire. Each thread waits
+//   `era_every` allocations for each thread, so that the clock's pace does not grow with their number.
 #pragma once
 
 #include "reclaimers/core/era_clock.hpp"

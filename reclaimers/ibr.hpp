@@ -7,6 +7,7 @@
 // Garbage:  bounded while a thread stalls: it holds the nodes that were alive in its interval. An operation
 //   that keeps running and never ends widens its interval without limit.
 // Differs from the paper:  a scan works on a sorted copy of the intervals, so that it reads each only once.
+//   The default frequencies are those of Nikolaev and Ravindran's Crystalline evaluation.
 #pragma once
 
 #include "reclaimers/core/era_limbo.hpp"

@@ -10,7 +10,8 @@
 // Differs from the paper:  a scan makes one sorted copy of the eras, in the order in which protection is
 //   handed on: helpers' targets, slots, helpers' parents. The printed order ends with the slots, and misses a
 //   node that goes through all three meanwhile. One count of slow paths under way then replaces the two
-//   counters.
+//   counters. A helper takes the tag from the slot, since the result cannot be loaded whole. The default
+//   frequencies are those of Nikolaev and Ravindran's Crystalline evaluation.
 #pragma once
 
 #include "reclaimers/core/era_limbo.hpp"
