@@ -16,6 +16,12 @@ if [[ $status -ne 0 && -n $sentence && $first_error =~ static.assert ]]; then
   output=${*: -1}
   name=$(basename "${output%.o}")
   [[ $name == of-* ]] && name=$(grep -o -m 1 '\[with \(Scheme\|Structure\) = smr::[a-z0-9_]*' <<<"$messages")
+  if [[ $sentence == *'[...]' ]]; then
+    # clang cuts the reason short, but the catalog has all of it.
+    IFS=. read -r structure scheme _ <<<"$name"
+    whole=$(make -s list DS="$structure" RECLAIMER="$scheme" 2>/dev/null | sed -n 's/.*,no,"\(.*\)"$/\1/p')
+    sentence=${whole:-$sentence}
+  fi
   echo "${name##*::}: ${sentence//\\/}" >&2
 else
   echo "$messages" >&2
