@@ -63,9 +63,16 @@ class context {
   static constexpr unsigned slots = Slots;
   static constexpr unsigned reservations = Reservations;
 
-  context(std::size_t id, const settings& config, registry<seat<context>>& threads, shared_pool& pool)
-      : heap_(config, config.free, pool), id_(id), settings_(config), threads_(threads) {}
+  context(std::size_t id, const settings& config, unsigned in_use, registry<seat<context>>& threads,
+          shared_pool& pool)
+      : heap_(config, config.free, pool),
+        id_(id),
+        slots_in_use_(in_use),
+        settings_(config),
+        threads_(threads) {}
 
+  // At most `slots`. A scan can leave out the others, which these settings never use.
+  [[nodiscard]] unsigned slots_in_use() const { return slots_in_use_; }
   [[nodiscard]] std::size_t id() const { return id_; }
   [[nodiscard]] auto peers() const { return peer_range<seat<context>>(threads_.seats()); }
   // Looks the name up, so read it once, in the constructor.
@@ -106,6 +113,7 @@ class context {
 
   heap<Allocator> heap_;
   std::size_t id_;
+  unsigned slots_in_use_;
   const settings& settings_;
   registry<seat<context>>& threads_;
   std::array<counter, max_events> events_;
@@ -125,9 +133,9 @@ class alignas(cache_line) seat {
       std::conditional_t<Context::structures_run_transactions || scheme_type::traits.needs_transactions,
                          transaction_port, no_transactions>;
 
-  seat(std::size_t id, const settings& config, registry<seat>& threads, shared_pool& pool,
-       typename scheme_type::shared& shared, typename port_type::shared& machine)
-      : context_(id, config, threads, pool),
+  seat(std::size_t id, const settings& config, unsigned slots_in_use, registry<seat>& threads,
+       shared_pool& pool, typename scheme_type::shared& shared, typename port_type::shared& machine)
+      : context_(id, config, slots_in_use, threads, pool),
         adopt_every_(config.get("adopt_every")),
         until_adoption_(adopt_every_),
         port(id, config, machine),

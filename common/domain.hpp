@@ -119,8 +119,9 @@ class domain {
   friend thread;
 
   [[gnu::cold]] seat& take_seat() {
-    return threads_.take([this](std::size_t id) {
-      return std::make_unique<seat>(id, settings_, threads_, pool_, shared_, machine_);
+    const unsigned slots = std::max({1U, detail::slots_in_use_by<Structures>(settings_)...});
+    return threads_.take([this, slots](std::size_t id) {
+      return std::make_unique<seat>(id, settings_, slots, threads_, pool_, shared_, machine_);
     });
   }
 

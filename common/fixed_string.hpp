@@ -4,6 +4,10 @@
 #include <cstddef>
 #include <string_view>
 
+// The text of a macro's value, such as the name of a header's class.
+#define SMR_QUOTE(text) #text
+#define SMR_NAME(macro) SMR_QUOTE(macro)
+
 namespace smr::detail {
 
 template <std::size_t Size>

@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <new>
+#include <utility>
 
 #include "common/bag.hpp"
 #include "common/counters.hpp"
@@ -118,6 +119,8 @@ class heap {
   }
 
  private:
+  static constexpr std::size_t group_size = 16;
+
   void apply_policy(retired_node node) {
     trace::released(node.address(), node.bytes());
     if (policy_ == free_policy::batch) {
@@ -144,7 +147,7 @@ class heap {
     std::size_t quota = rate_;
     if (backlog_.size() >= backlog_step_) quota += backlog_.size() / backlog_step_;
     if (observer_ != nullptr) [[unlikely]]
-      return free_observed(backlog_, std::min(quota, backlog_.size()), heap_observer::source::backlog);
+      return free_some_observed(quota);
     for (; quota > 0 && !backlog_.empty(); --quota) free_garbage(backlog_.pop());
   }
 
@@ -152,17 +155,26 @@ class heap {
     return observer_ != nullptr && policy_ == free_policy::batch;
   }
 
+  // Reading a clock costs as much as several quick frees, so an observer sees them in groups. A node waits
+  // until its group is full, or under `batch` until the next operation at the latest.
   [[gnu::noinline]] void free_observed(retired_node node) {
-    observer_->freeing(heap_observer::source::node);
-    free_garbage(node);
-    observer_->freed(1);
+    backlog_.push(node);
+    if (backlog_.size() >= group_size) free_observed(backlog_, backlog_.size(), heap_observer::source::node);
   }
 
-  // Reports a few frees at a time, since reading a clock costs about as much as a quick one.
+  void free_some_observed(std::size_t quota) {
+    if (policy_ == free_policy::batch)
+      return free_observed(backlog_, backlog_.size(), heap_observer::source::node);
+    owed_ += quota;
+    if (owed_ < std::min(group_size, backlog_.size())) return;
+    free_observed(backlog_, std::min(std::exchange(owed_, 0), backlog_.size()),
+                  heap_observer::source::backlog);
+  }
+
   [[gnu::noinline]] void free_observed(bag& nodes, std::size_t count, heap_observer::source from) {
     if (count != 0) observer_->freeing(from);
     while (count != 0) {
-      const std::size_t group = std::min<std::size_t>(count, 16);
+      const std::size_t group = std::min(count, group_size);
       for (std::size_t i = 0; i < group; ++i) free_garbage(nodes.pop());
       observer_->freed(group);
       count -= group;
@@ -181,6 +193,7 @@ class heap {
   counter garbage_;
   std::size_t rate_;
   std::size_t backlog_step_;
+  std::size_t owed_ = 0;  // amortized frees that wait for their group
   bag kept_;
   pool pool_;
 };

@@ -159,4 +159,13 @@ consteval structure_traits traits_of() {
   return Structure<probe_domain>::traits;
 }
 
+template <template <class> class Structure>
+unsigned slots_in_use_by(const settings& config) {
+  if constexpr (requires { Structure<probe_domain>::slots_in_use(config); }) {
+    return Structure<probe_domain>::slots_in_use(config);
+  } else {
+    return traits_of<Structure>().slots;
+  }
+}
+
 }  // namespace smr::detail

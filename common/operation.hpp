@@ -85,7 +85,7 @@ class operation {
   std::optional<marked_ptr<Node>> try_protect(unsigned slot, const link<Node>& from,
                                               const Owner* owner = nullptr) {
     if constexpr (requires { seat_.scheme.try_protect(slot, from.word()); }) {
-      const std::optional<std::uintptr_t> word = seat_.scheme.try_protect(slot, from.word());
+      std::optional<std::uintptr_t> word = seat_.scheme.try_protect(slot, from.word());
       if (!word) return std::nullopt;
       trace::protected_in(node_of(*word), slot);
       return marked_ptr<Node>::from_word(*word);
@@ -115,7 +115,11 @@ class operation {
   // Adds to the reservations of the current read phase. Null is allowed.
   template <class... Nodes>
   void reserve(const Nodes*... nodes) {
-    if constexpr (traits.neutralizes) (seat_.scheme.reserve(nodes), ...);
+    if constexpr (traits.neutralizes && requires { seat_.scheme.reserve(nodes...); }) {
+      seat_.scheme.reserve(nodes...);
+    } else if constexpr (traits.neutralizes) {
+      (seat_.scheme.reserve(nodes), ...);
+    }
     (trace::reserved(nodes), ...);
   }
 

@@ -45,7 +45,15 @@ struct tunable {
   std::uint64_t most = std::uint64_t{1} << 32;
   // Stress tests and the checker draw from `least` up to this, so that rare paths run constantly.
   std::uint64_t stress_most = 0;
+  // For a batch that pays for interrupting every other thread. If not 0, the default is this much for each
+  // other thread that the domain can hold: at most `value`, and 128 with none.
+  std::uint64_t per_peer = 0;
   std::string_view meaning;
+
+  [[nodiscard]] constexpr std::uint64_t default_for(std::size_t threads) const {
+    if (per_peer == 0 || per_peer * (threads - 1) >= value) return value;
+    return threads > 1 ? per_peer * (threads - 1) : 128;
+  }
 };
 
 // Joins the tunables, or the event names, of a shared core and of one of its variants.
@@ -98,7 +106,7 @@ class settings {
     for (const tunable& each : declared) {
       const entry* given = find(each.name);
       if (given != nullptr) require_range(each.name, given->value, each.least, each.most);
-      result.set(each.name, given != nullptr ? given->value : each.value);
+      result.set(each.name, given != nullptr ? given->value : each.default_for(max_threads));
     }
     for (const entry& given : values_) static_cast<void>(result.get(given.name));
     return result;

@@ -23,6 +23,16 @@ struct checkpoint {
   sigjmp_buf place;
 };
 
+namespace detail {
+
+// Returns a search's result by copy. Built in the caller's frame, it would be stored at every hop.
+template <class Result>
+Result in_registers(const Result& result) {
+  return result;
+}
+
+}  // namespace detail
+
 // The receiving end, one for each thread and domain.
 class signal_port {
  public:

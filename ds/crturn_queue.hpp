@@ -182,7 +182,7 @@ class crturn_queue {
   front look(operation& op) {
     node* head = hold(op, head_);
     if (head == nullptr || tail_.load(seq_cst) == head) return {head, nullptr};
-    const std::optional<node_ptr> first = op.try_protect(1, head->next, head);
+    std::optional<node_ptr> first = op.try_protect(1, head->next, head);
     if (!first || head_.load(seq_cst) != head) return {};
     op.reserve(first->get());
     return {head, *first};
@@ -191,7 +191,7 @@ class crturn_queue {
   // Runs rounds until our `help` is no longer `last`. Fails on seeing the queue empty.
   bool await_turn(operation& op, thread_id me, node_ptr last) {
     while (dequeuers_[me].help.load(seq_cst) == last) {
-      const front at = op.read_phase([this, &op] { return look(op); });
+      front at = op.read_phase([this, &op] { return look(op); });
       if (at.head == nullptr) continue;
       if (at.first == nullptr) return false;
       serve(op, at, me, nobody);
@@ -202,7 +202,7 @@ class crturn_queue {
   // A helper that saw our request before we withdrew it may be about to assign us the first node. Once that
   // node has a dequeuer, whoever it is, the helper can do no harm.
   void give_up(operation& op, thread_id me, node_ptr last) {
-    const front at = op.read_phase([this, &op] { return look(op); });
+    front at = op.read_phase([this, &op] { return look(op); });
     if (at.first != nullptr && dequeuers_[me].help.load(seq_cst) == last) serve(op, at, me, me);
   }
 
@@ -230,10 +230,10 @@ class crturn_queue {
   bool deliver(operation& op, const front& at, thread_id owner) {
     rare_path<"dequeue for another thread">();
     link<node>& help = dequeuers_[owner].help;
-    const std::optional<node_ptr> previous = op.read_phase([&]() -> std::optional<node_ptr> {
+    std::optional<node_ptr> previous = op.read_phase([&]() -> std::optional<node_ptr> {
       if constexpr (Domain::scheme.neutralizes) {
         // This read phase has dropped the reservations of the last, so it finds the nodes again.
-        const front now = look(op);
+        front now = look(op);
         if (now.head != at.head || now.first != at.first || now.first->dequeuer.load(seq_cst) != owner)
           return {};
       }

@@ -68,10 +68,10 @@ class dgt_tree {
   bool erase(thread& self, key_type key) {
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
-      const path at = search(op, key);
+      path at = search(op, key);
       if (at.found->key != key) return false;
       // The lowest sentinel stays below the root's left link, so every real leaf has a grandparent.
-      const edge upper(at.grandparent, at.grandparent_versions, key);
+      edge upper(at.grandparent, at.grandparent_versions, key);
       if (!upper.try_lock()) continue;
       if (!try_lock_for_good(at.parent, at.parent_versions)) {
         upper.abandon();
@@ -147,7 +147,7 @@ class dgt_tree {
     for (unsigned slot = 0;; slot = slot == 2 ? 0 : slot + 1) {
       // Before the link, so that an unchanged version proves an unchanged link.
       if constexpr (NoteVersions) at.parent_versions = at.parent->locks.load();
-      const child_ptr child = op.protect(slot, at.parent->child[at.parent->side_of(key)], at.parent);
+      const child_ptr child = op.protect(slot, at.parent->toward(key), at.parent);
       if (Domain::scheme.validates && at.parent->removal().is_set()) [[unlikely]] {
         // The links of a removed node are frozen, and their targets may have been freed long ago.
         rare_path<"restart from a removed node">();
@@ -165,7 +165,7 @@ class dgt_tree {
 
   path search(operation& op, key_type key) {
     return op.read_phase([this, &op, key] {
-      const path at = descend<true>(op, key);
+      path at = descend<true>(op, key);
       op.reserve(at.grandparent, at.parent, at.found);
       return at;
     });
@@ -176,12 +176,12 @@ class dgt_tree {
   bool add(thread& self, key_type key, value_type value) {
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
-      const path at = search(op, key);
+      path at = search(op, key);
       const bool present = at.found->key == key;
       if (present && !Replace) return false;
       // Made before locking, so that nobody waits for the allocator.
-      const typename tree::graft fresh(op, at.found, key, value);
-      if (const edge lower(at.parent, at.parent_versions, key); lower.try_lock()) {
+      typename tree::graft fresh(op, at.found, key, value);
+      if (edge lower(at.parent, at.parent_versions, key); lower.try_lock()) {
         lower.set_and_unlock(fresh.top());
         if (present) op.retire(at.found);
         return !present;

@@ -28,7 +28,7 @@ class harris_search {
 
   [[gnu::always_inline]] static list_window<node> search(operation& op, link<node>& head, key_type key) {
     for (;;) {
-      const std::optional<window> at = op.read_phase([&op, &head, key] { return locate(op, head, key); });
+      std::optional<window> at = op.read_phase([&op, &head, key] { return locate(op, head, key); });
       if (at && (at->run == at->curr || unlink_run(op, *at))) [[likely]]
         return *at;
     }
@@ -49,12 +49,10 @@ class harris_search {
     node* const first = op.protect(curr_slot, head).plain();
     window at{{.from = &head, .prev = nullptr, .curr = first, .next = {}}, first};
     while (at.curr != nullptr) {
-      if (at.curr->key >= key) {
-        at.next = at.curr->next.load();
-        if (!at.next.marked()) break;
-      }
       at.next = op.protect(next_slot, at.curr->next, at.curr);
       if (!at.next.marked()) [[likely]] {
+        if (at.curr->key >= key) [[unlikely]]
+          break;
         at.prev = at.curr;
         at.from = &at.curr->next;
         at.run = at.curr = at.next.plain();

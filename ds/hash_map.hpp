@@ -19,17 +19,18 @@ template <class Link>
 class buckets {
  public:
   buckets(const settings& config, key_type key_range)
-      : heads_(config.get("buckets") != 0 ? config.get("buckets") : key_range / 2 + 1) {}
+      : count_(config.get("buckets") != 0 ? config.get("buckets") : key_range / 2 + 1), heads_(count_) {}
 
   // Fibonacci hashing, scaled to the number of buckets by a multiplication rather than a division.
   Link& of(key_type key) const {
     const std::uint64_t hash = key * 0x9e3779b97f4a7c15;
-    return heads_[static_cast<std::size_t>(
-        __extension__ static_cast<unsigned __int128>(hash) * heads_.size() >> 64)];
+    return heads_[static_cast<std::size_t>(__extension__ static_cast<unsigned __int128>(hash) * count_ >>
+                                           64)];
   }
   [[nodiscard]] std::span<Link> all() const { return heads_; }
 
  private:
+  std::size_t count_;
   mutable std::vector<Link> heads_;
 };
 

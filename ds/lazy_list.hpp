@@ -60,7 +60,7 @@ class lazy_list {
 
   std::optional<value_type> find(thread& self, key_type key) {
     operation op(self, *this);
-    const window at = search(op, key);
+    window at = search(op, key);
     if (!at.holds(key)) return std::nullopt;
     return at.curr->value;
   }
@@ -68,7 +68,7 @@ class lazy_list {
   bool insert(thread& self, key_type key, value_type value) {
     operation op(self, *this);
     for (;;) {
-      const window at = search(op, key);
+      window at = search(op, key);
       if (at.holds(key)) return false;
       if (try_insert(op, at, key, value)) return true;
     }
@@ -77,7 +77,7 @@ class lazy_list {
   bool put(thread& self, key_type key, value_type value) {
     operation op(self, *this);
     for (;;) {
-      const window at = search(op, key);
+      window at = search(op, key);
       if (!at.holds(key)) {
         if (try_insert(op, at, key, value)) return true;
       } else if (try_remove(op, at, value)) {
@@ -89,7 +89,7 @@ class lazy_list {
   bool erase(thread& self, key_type key) {
     operation op(self, *this);
     for (;;) {
-      const window at = search(op, key);
+      window at = search(op, key);
       if (!at.holds(key)) return false;
       if (try_remove(op, at, std::nullopt)) return true;
     }

@@ -65,6 +65,7 @@ class lazy_skip_list {
       .restart = offered,
       .recovery = lacking("a thread interrupted while it holds a lock would never release it")};
   static constexpr auto tunables = detail::tower_heights::tunables;
+  static unsigned slots_in_use(const settings& config) { return 2 * detail::tower_heights::most(config); }
   static constexpr std::size_t node_bytes = sizeof(node) + 2 * sizeof(link<node>);
   static constexpr std::size_t bytes_per_key = node_bytes;
 

@@ -58,7 +58,7 @@ class nm_tree {
   bool erase(thread& self, key_type key) {
     operation op(self, *this);
     for (;;) {
-      const seek_record at = seek(op, key);
+      seek_record at = seek(op, key);
       if (at.found()->key != key) return false;
       if (!at.edge.marked() && at.parent->toward(key).cas(at.edge, at.edge.with_mark(flagged))) {
         if (!clean_up(op, at, key)) finish_erase(op, key);
@@ -125,7 +125,7 @@ class nm_tree {
 
   seek_record seek(operation& op, key_type key) {
     return op.read_phase([this, &op, key] {
-      const seek_record at = descend(op, key);
+      seek_record at = descend(op, key);
       op.reserve(at.ancestor, at.successor, at.parent, at.found());
       return at;
     });
@@ -167,7 +167,7 @@ class nm_tree {
   // Our leaf is flagged for as long as it is in the tree. At worst this helps a later delete of the same key.
   [[gnu::noinline]] void finish_erase(operation& op, key_type key) {
     for (;;) {
-      const seek_record at = seek(op, key);
+      seek_record at = seek(op, key);
       if (at.found()->key != key || !at.edge.marked(flagged) || clean_up(op, at, key)) return;
     }
   }
@@ -177,11 +177,11 @@ class nm_tree {
   bool add(thread& self, key_type key, value_type value) {
     operation op(self, *this);
     for (;;) {
-      const seek_record at = seek(op, key);
+      seek_record at = seek(op, key);
       const bool present = at.found()->key == key;
       if (present && !Replace) return false;
       if (!at.edge.marked()) {
-        const typename tree::graft fresh(op, at.found(), key, value);
+        typename tree::graft fresh(op, at.found(), key, value);
         if (at.parent->toward(key).cas(at.edge, fresh.top())) {
           if (present) op.retire(at.found());
           return !present;

@@ -58,7 +58,7 @@ class occ_tree {
   bool erase(thread& self, key_type key) {
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
-      const place at = search(op, key);
+      place at = search(op, key);
       if (at.found == nullptr || !at.found->is_present()) return false;
       if (has_two_children(at.found) ? try_turn_into_router(at.found) : try_unlink(op, at)) return true;
     }
@@ -120,7 +120,7 @@ class occ_tree {
   bool add(thread& self, key_type key, value_type value) {
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
-      const place at = search(op, key);
+      place at = search(op, key);
       if (at.found != nullptr && !at.found->is_present()) {
         if (try_revive(at.found, value)) return true;
       } else if (at.found != nullptr && !Replace) {

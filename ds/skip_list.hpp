@@ -38,6 +38,9 @@ class skip_list {
                                            .validation = offered,
                                            .restart = offered};
   static constexpr std::array tunables = detail::tower_heights::tunables;
+  static unsigned slots_in_use(const settings& config) {
+    return path::slots_for(detail::tower_heights::most(config));
+  }
   // A node has two levels on average, unless heights are uniform.
   static constexpr std::size_t node_bytes = node::bytes_for(0, 0, 2);
   static constexpr std::size_t bytes_per_key = node_bytes;

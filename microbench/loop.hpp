@@ -99,11 +99,11 @@ void run_operations(Structure& structure, Thread& self, lane& state, const reque
   // Copies, which the fences inside an operation do not force back to memory.
   random_stream random = state.random;
   const key_type key_range = state.key_range;
-  const mix shares = state.shares;
+  mix shares = state.shares;
   const std::atomic<bool>& stop = *state.stop;
   tally done;
   for (; done.ops != count && !stop.load(relaxed); ++done.ops) {
-    const request next = script != nullptr ? script[done.ops] : draw_uniform(random, key_range);
+    request next = script != nullptr ? script[done.ops] : draw_uniform(random, key_range);
     if constexpr (kind == structure_kind::queue || kind == structure_kind::stack) {
       apply_to_sequence(structure, self, next, shares, done);
     } else {

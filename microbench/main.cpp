@@ -22,7 +22,7 @@ std::string help(const std::string& options_text, const triple& subject) {
   for (const tunable& each : subject.tunables) {
     std::string entry = "  " + std::string(each.name) + "=" + std::to_string(each.value);
     entry.resize(std::max<std::size_t>(entry.size() + 1, 30), ' ');
-    text += entry + std::string(each.meaning) + "\n";
+    text += entry + std::string(each.meaning) + (each.per_peer != 0 ? "; less with few threads\n" : "\n");
   }
   return text +
          "\nSetbench's flags:\n  -nwork N  -nprefill N  -i P  -d P  -insdel I D  -k K  -t MILLISECONDS  "

@@ -37,6 +37,7 @@ struct result {
   std::vector<settings::entry> tunables;
   std::optional<htm_backend> htm;  // if the pair has transactions
   std::optional<std::uint64_t> prefill_size;
+  std::optional<std::uint64_t> prefill_ns;
   std::optional<measurement> timed;
   std::optional<std::uint64_t> peak_rss_kb;
   std::optional<inspection> final_state;

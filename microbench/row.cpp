@@ -183,6 +183,7 @@ class row_maker {
     number("peak_rss_kb", found_.peak_rss_kb);
     number("node_bytes", subject_.node_bytes);
     number("prefill_size", found_.prefill_size);
+    number("prefill_s", found_.prefill_ns ? format_decimal(*found_.prefill_ns, 9) : "");
     number("final_size", state ? std::to_string(state->size) : "");
     number("final_keysum", state ? std::to_string(state->key_sum) : "");
     number("final_depth_avg",

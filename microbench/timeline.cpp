@@ -79,7 +79,7 @@ timeline::timeline(std::string path, std::size_t workers, std::size_t capacity, 
   };
   limits_ = {.reading_cost = reading_cost(now_ticks),
              .long_free = ticks(10 * microsecond),
-             .batch_gap = ticks(500),
+             .batch_gap = ticks(microsecond),
              .true_sample = ticks(longest_true_sample_ns(seats))};
 }
 

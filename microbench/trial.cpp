@@ -62,7 +62,9 @@ class trial {
                give_up(error);
              }};
 
+    const std::uint64_t start_ns = now_ns();
     expected_ = prefill(on);
+    found_.prefill_ns = now_ns() - start_ns;
     found_.prefill_size = expected_.added;
     require(expected_.added == expected_.ops, "an insert of an absent key failed in the prefill");
     if (!on.out_of_memory && found_.status == status::ok) {

@@ -66,7 +66,7 @@ class crystalline_w
 
   std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& owner) {
     reservation& held = reservations_[slot];
-    const std::optional<std::uintptr_t> word = clock_.protect_unless(
+    std::optional<std::uintptr_t> word = clock_.protect_unless(
         from, held.era().load(relaxed), [this, &held](std::uint64_t era) { return update_era(held, era); },
         [this](std::uint64_t failures) { return failures == fast_attempts_; });
     return word ? *word : slow_path(slot, from, owner);
@@ -210,7 +210,7 @@ class crystalline_w
     context_.template count<"helps">();
     const request::question job = asked.read();
     if (job.parent.node != nullptr) hold_parent(job);
-    reservation& own = reservations_[Context::slots + 1];
+    reservation& own = reservations_[context_.slots_in_use() + 1];
     // While the tag stands the requester holds the parent, and has yet to hand it over.
     while (theirs.tagged_era.second.load(acquire) == tag && asked.is_open()) {
       const std::uint64_t era = update_era(own, clock_.now());
@@ -225,7 +225,7 @@ class crystalline_w
   }
 
   void hold_parent(const request::question& job) {
-    reservation& own = reservations_[Context::slots];
+    reservation& own = reservations_[context_.slots_in_use()];
     this->activate(own);
     own.era().store(job.parent_era, release);
     store_and_fence(parent_, job.parent.node);
@@ -236,7 +236,7 @@ class crystalline_w
       rare_path<"handover of the parent">();
       detail::drop_reference(context_, *refs_of(parent));
     }
-    this->clear(reservations_[Context::slots]);
+    this->clear(reservations_[context_.slots_in_use()]);
   }
 
   // The helper's steps 1 to 4.

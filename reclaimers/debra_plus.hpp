@@ -20,8 +20,8 @@
 #include <csetjmp>
 
 #include "common/signals.hpp"
-#include "common/snapshot.hpp"
 #include "reclaimers/core/debra_core.hpp"
+#include "reclaimers/core/reserved_nodes.hpp"
 
 namespace smr {
 
@@ -78,9 +78,9 @@ class debra_plus : public detail::debra_core<Context> {
       after_jump();
     unprotect_all();
     leave_quiescence();
-    const auto result = search();
+    auto result = search();
     enter_quiescence();
-    return result;
+    return detail::in_registers(result);
   }
 
   [[gnu::noinline]] bool attempt(const auto& body, const auto& recover) {
@@ -100,11 +100,7 @@ class debra_plus : public detail::debra_core<Context> {
 
   // RProtect. The epoch can pass this thread only after a later announcement or a handshake, and either makes
   // these stores visible.
-  void reserve(const void* node) {
-    const unsigned index = protected_count_.load(relaxed);
-    protected_[index].store(reinterpret_cast<std::uintptr_t>(node), release);
-    protected_count_.store(index + 1, release);
-  }
+  void reserve(const auto*... nodes) { protected_.add(nodes...); }
 
   void drain(auto take) {
     core::drain(take);
@@ -129,7 +125,7 @@ class debra_plus : public detail::debra_core<Context> {
   }
 
   // RUnprotectAll
-  void unprotect_all() { protected_count_.store(0, release); }
+  void unprotect_all() { protected_.clear(); }
 
   bool suspect_neutralized(const debra_plus& laggard) {
     if (this->current_.size() < suspect_size_) return false;
@@ -145,10 +141,7 @@ class debra_plus : public detail::debra_core<Context> {
     const auto peers = this->context_.peers();
     if (expired_.empty() || expired_.size() < scan_size_ * peers.size()) return;
     scanning_.clear();
-    for (const debra_plus& peer : peers) {
-      for (unsigned i = peer.protected_count_.load(acquire); i > 0; --i)
-        scanning_.add(peer.protected_[i - 1].load(acquire));
-    }
+    for (const debra_plus& peer : peers) peer.protected_.copy_to(scanning_);
     scanning_.seal();
     this->context_.release_if(expired_, [this](retired_node node) { return !scanning_.holds(node); });
     this->context_.template count<"scans">();
@@ -174,8 +167,7 @@ class debra_plus : public detail::debra_core<Context> {
   checkpoint checkpoint_{};
   signal_round round_;
   snapshot scanning_;
-  alignas(cache_line) atomic<unsigned> protected_count_{0};
-  std::array<atomic<std::uintptr_t>, Context::reservations> protected_{};
+  alignas(cache_line) detail::reserved_nodes<Context::reservations> protected_;
   signal_port port_;
 };
 

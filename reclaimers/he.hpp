@@ -52,7 +52,8 @@ class he {
   [[gnu::noinline]] void scan() {
     reserved_.clear();
     for (const he& peer : context_.peers()) {
-      for (const auto& era : peer.eras_) reserved_.add(era.load(acquire));
+      for (const auto& era : std::span(peer.eras_).first(context_.slots_in_use()))
+        reserved_.add(era.load(acquire));
     }
     reserved_.seal();
     limbo_.release_outside(context_, reserved_);

@@ -47,7 +47,10 @@ class hp_asym : public detail::hp_core<Context, detail::asymmetric_slots<Context
       .bounds_garbage = true, .progress = progress::lock_free, .validates = true};
   static constexpr std::array tunables{
       // The batch of hp_pop, so that the two differ only in how they reach the readers.
-      tunable{.name = "scan_every", .value = 24576, .meaning = "the fewest retires between two scans"},
+      tunable{.name = "scan_every",
+              .value = 24576,
+              .per_peer = 8192,
+              .meaning = "the fewest retires between two scans"},
       detail::scan_factor_tunable,
       tunable{.name = "membarrier",
               .value = 1,

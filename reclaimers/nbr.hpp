@@ -7,7 +7,9 @@
 // Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements, which is blocking.
 // Differs from the paper:  a round ends with a handshake, because a signal that was sent has not yet arrived;
 //   that handshake also stands in for the two CASes on `restartable`. The flag is also cleared by the handler
-//   and at the end of every read phase. A thread also scans its own reservations.
+//   and at the end of every read phase. A thread also scans its own reservations. The default bag is the
+//   paper's from five threads up, and smaller below, where a round is cheap and a large bag only cools the
+//   cache.
 #pragma once
 
 #include "reclaimers/core/nbr_core.hpp"

@@ -11,7 +11,8 @@
 //   that handshake also stands in for the two CASes on `restartable`. An odd timestamp is rounded up when it
 //   is noted, because the round in progress may have signalled some threads before the bookmark. The bookmark
 //   is taken once, not at each retire. The flag is also cleared by the handler and at the end of every read
-//   phase. A thread also scans its own reservations.
+//   phase. A thread also scans its own reservations. The default bag is the paper's from five threads up,
+//   and smaller below, where a round is cheap and a large bag only cools the cache.
 #pragma once
 
 #include <vector>

@@ -47,7 +47,7 @@ class wfe {
   // get_protected
   std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& owner) {
     atomic<std::uint64_t>& held = eras_[slot].first;
-    const std::optional<std::uintptr_t> word = clock_.protect_unless(
+    std::optional<std::uintptr_t> word = clock_.protect_unless(
         from, held.load(relaxed), [&held](std::uint64_t era) { return detail::publish_era(held, era); },
         [this](std::uint64_t failures) { return failures == fast_attempts_; });
     return word ? *word : slow_path(slot, from, owner);
@@ -136,7 +136,8 @@ class wfe {
     reserved_.clear();
     for (const wfe& peer : context_.peers()) reserved_.add(peer.target_era_.load(acquire));
     for (const wfe& peer : context_.peers()) {
-      for (const detail::tagged_word& held : peer.eras_) reserved_.add(held.first.load(acquire));
+      for (const detail::tagged_word& held : std::span(peer.eras_).first(context_.slots_in_use()))
+        reserved_.add(held.first.load(acquire));
     }
     // Ask for the peers anew: a thread that joined during this scan may be helping by now.
     for (const wfe& peer : context_.peers()) reserved_.add(peer.parent_era_.load(acquire));

@@ -31,7 +31,19 @@ struct leaf_tree {
     router(key_type its_key, child_ptr left, child_ptr right)
         : node(its_key), child{link<node>(left), link<node>(right)} {}
     [[nodiscard]] bool side_of(key_type wanted) const { return wanted >= this->key; }
-    link<node>& toward(key_type wanted) { return child[side_of(wanted)]; }
+    link<node>& toward(key_type wanted) {
+#if defined(__x86_64__)
+      // g++ makes a branch of `?:`, and takes two more cycles at every level to index an atomic.
+      link<node>* chosen = &child[0];
+      asm("cmp %[key], %[wanted]; cmovae %[right], %[chosen]"
+          : [chosen] "+r"(chosen)
+          : [right] "r"(&child[1]), [key] "r"(this->key), [wanted] "r"(wanted)
+          : "cc");
+      return *chosen;
+#else
+      return child[side_of(wanted)];
+#endif
+    }
 
     link<node> child[2];
   };

@@ -79,7 +79,7 @@ class list_map {
 
   std::optional<value_type> find(thread& self, key_type key) {
     operation op(self, *this);
-    const window at = search(op, key);
+    window at = search(op, key);
     if (!at.holds(key)) return std::nullopt;
     return at.curr->value;
   }
@@ -90,7 +90,7 @@ class list_map {
   bool erase(thread& self, key_type key) {
     operation op(self, *this);
     for (;;) {
-      const window at = search(op, key);
+      window at = search(op, key);
       if (!at.holds(key)) return false;
       if (mark_and_unlink(op, at, at.next)) return true;
     }
@@ -139,7 +139,7 @@ class list_map {
   bool add(thread& self, key_type key, value_type value) {
     operation op(self, *this);
     for (node* fresh = nullptr;;) {
-      const window at = search(op, key);
+      window at = search(op, key);
       const bool present = at.holds(key);
       if (present && !Replace) {
         if (fresh != nullptr) op.discard(fresh);

@@ -183,7 +183,7 @@ class llx_tree {
       scx_handle blocker = no_scx;
     };
     for (;;) {
-      const answer found = [&] {
+      answer found = [&] {
         operation op(self, *this, 2);
         return op.read_phase([this, &op, key] {
           walker walk(*this, op);

@@ -23,15 +23,13 @@ class michael_search {
 
   // Unlinks every marked node on the way.
   [[gnu::always_inline]] static list_window<node> search(operation& op, link<node>& root, key_type key) {
-    const window head{{.from = &root, .prev = nullptr, .curr = nullptr, .next = {}}, 0};
-    for (window start = head;;) {
-      const std::optional<window> at = op.read_phase([&op, start, key] { return advance(op, start, key); });
-      if (at && (at->curr == nullptr || !at->next.marked())) [[likely]]
-        return *at;
-      rare_path<"unlink for another thread">();
-      const bool unlinked = at && at->unlink(op, at->next.get());
-      start = unlinked && !restarts ? *at : head;
-    }
+    window at = from_root(op, root, key);
+    if (!at.next.marked()) [[likely]]
+      return {at.from, at.prev, at.curr, at.next};
+    // Copied by fields, or g++ keeps `at` in memory on the common path too.
+    const unsigned slot = Domain::scheme.validates ? at.prev_slot : 0;
+    window end = unlink_and_go_on(op, root, {{at.from, at.prev, at.curr, at.next}, slot}, key);
+    return {end.from, end.prev, end.curr, end.next};
   }
 
  private:
@@ -42,14 +40,34 @@ class michael_search {
     unsigned prev_slot;
   };
 
-  // Walks on from at.from to the first node that is marked or not below `key`. Fails if at.prev has been
-  // marked.
-  static std::optional<window> advance(operation& op, window at, key_type key) {
+  [[gnu::always_inline]] static window from_root(operation& op, link<node>& root, key_type key) {
+    return op.read_phase([&op, &root, key] {
+      return advance(
+          op, {{.from = &root, .prev = nullptr, .curr = op.protect(1, root).plain(), .next = {}}, 0}, key);
+    });
+  }
+
+  [[gnu::noinline]] static window unlink_and_go_on(operation& op, link<node>& root, window at, key_type key) {
+    while (at.next.marked()) {
+      rare_path<"unlink for another thread">();
+      if (at.unlink(op, at.next.get()) && !restarts) {
+        at.next = op.protect((at.prev_slot + 1) % 3, *at.from, at.prev);
+        at.curr = at.next.get();
+        if (!at.next.marked()) {
+          at = advance(op, at, key);
+          continue;
+        }
+      }
+      at = from_root(op, root, key);
+    }
+    return at;
+  }
+
+  // Walks on from at.curr, whose slot follows prev's, to the first node that is marked or not below `key`.
+  [[gnu::always_inline]] static window advance(operation& op, window at, key_type key) {
     unsigned curr_slot = (at.prev_slot + 1) % 3;
     unsigned next_slot = (at.prev_slot + 2) % 3;
-    const marked_ptr<node> first = op.protect(curr_slot, *at.from, at.prev);
-    if (first.marked()) return std::nullopt;
-    for (at.curr = first.plain(); at.curr != nullptr; at.curr = at.next.plain()) {
+    for (; at.curr != nullptr; at.curr = at.next.plain()) {
       if (at.curr->key >= key) {
         at.next = at.curr->next.load();
         break;

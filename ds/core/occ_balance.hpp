@@ -124,7 +124,7 @@ class occ_update {
   // Says what a locked node needed. A wrong height is put right; restructuring takes the parent's lock too.
   static repair fix_height(node* at) {
     for (repair done = repair::none;; done = repair::height) {
-      const shape now = shape_of(at);
+      shape now = shape_of(at);
       if (now.needs_restructuring()) return repair::restructure;
       if (now.height() == height_of(at)) return done;
       at->height.store(now.height(), relaxed);
@@ -142,7 +142,7 @@ class occ_update {
       if (Domain::scheme.validates && at->is_unlinked()) return nullptr;
       heights[side] = height_of(child);
     }
-    const shape seen = shape_of(at, heights[0], heights[1]);
+    shape seen = shape_of(at, heights[0], heights[1]);
     if (!seen.needs_restructuring() && seen.height() == height_of(at)) return nullptr;
     at->lock.lock();
     if (!at->is_unlinked()) return at;

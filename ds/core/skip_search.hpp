@@ -67,7 +67,7 @@ class skip_path {
   template <skip_goal Goal>
   [[gnu::always_inline]] node* search(unsigned wanted) {
     for (;;) {
-      const outcome end = op_.read_phase([this, wanted] { return descend<Goal>(wanted); });
+      outcome end = op_.read_phase([this, wanted] { return descend<Goal>(wanted); });
       if (end.complete) [[likely]]
         return end.reached;
       if (end.from != nullptr) unlink(*end.from, end.reached, end.level);

@@ -56,6 +56,11 @@ class tower_heights {
     for (generator& each : generators_) each.next = splitmix(stream++);
   }
 
+  // The highest that max() can be, whatever the key range.
+  static unsigned most(const settings& config) {
+    return config.get("max_height") != 0 ? static_cast<unsigned>(config.get("max_height")) : limit;
+  }
+
   [[nodiscard]] unsigned max() const { return max_; }
 
   // From 1 to max(). Only the thread that has this id may call it.

@@ -18,7 +18,7 @@ class plain_reservation {
   atomic<std::uint64_t> era_{0};
 };
 
-// `Lists` attaches and traverses. Each thread has `Extra` reservations beyond its slots.
+// `Lists` attaches and traverses. Each thread has `Extra` reservations after the slots in use.
 template <class Context, class Lists, class Reservation = plain_reservation, unsigned Extra = 0>
 class crystalline_core {
  public:
@@ -103,7 +103,7 @@ class crystalline_core {
     const std::uint64_t min_birth = batch_.min_birth();
     header* unused = batch_.first();
     for (crystalline_core& peer : context_.peers()) {
-      for (Reservation& held : peer.reservations_) {
+      for (Reservation& held : std::span(peer.reservations_).first(context_.slots_in_use() + Extra)) {
         if (held.list().load(acquire) == inactive_list) continue;
         if (held.era().load(acquire) < min_birth || held.is_changing_hands()) continue;
         if (unused == batch_.refs()) return;

@@ -6,6 +6,8 @@
 // e or more, and each later one reads a higher epoch, so the third reads at least e + 2.
 #pragma once
 
+#include <utility>
+
 #include "common/scheme.hpp"
 
 namespace smr::detail {
@@ -84,7 +86,12 @@ class debra_core {
     ops_in_epoch_ += check_every_;
     const auto peers = context_.peers();
     if (passed_ < peers.size() && has_passed(peers[passed_])) ++passed_;
-    if (passed_ < peers.size() || ops_in_epoch_ < epoch_ops_) return;
+    if (passed_ < peers.size()) return;
+    if (ops_in_epoch_ < epoch_ops_) {
+      // Nobody is left to check, so skip to the end of the epoch.
+      until_check_ = epoch_ops_ - std::exchange(ops_in_epoch_, epoch_ops_);
+      return;
+    }
     std::uint64_t expected = epoch_;
     if (shared_.epoch.compare_exchange_strong(expected, epoch_ + 2, seq_cst))
       context_.template count<"epochs">();

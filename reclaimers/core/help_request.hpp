@@ -97,7 +97,7 @@ void help_all(Context& context, const helped_era& state, auto help_thread) {
   if (state.slow_paths.load(seq_cst) == 0) [[likely]]
     return;
   for (auto& peer : context.peers()) {
-    for (unsigned slot = 0; slot < Context::slots; ++slot) help_thread(peer, slot);
+    for (unsigned slot = 0; slot < context.slots_in_use(); ++slot) help_thread(peer, slot);
   }
 }
 

@@ -30,7 +30,8 @@ class shared_slots {
   void read_all(snapshot& in_use) {
     in_use.clear();
     for (const shared_slots& peer : context_.peers()) {
-      for (const auto& hazard : peer.hazards_) in_use.add(hazard.load(acquire));
+      for (const auto& hazard : std::span(peer.hazards_).first(context_.slots_in_use()))
+        in_use.add(hazard.load(acquire));
     }
     in_use.seal();
     context_.template count<"scans">();
@@ -109,7 +110,8 @@ class hp_core : public hp_reader<Slots> {
     Context& context = this->context_;
     this->collect(in_use_);
     context.release_if(limbo_, [this](retired_node node) { return !in_use_.holds(node); });
-    scan_at_ = limbo_.size() + std::max(scan_every_, scan_factor_ * context.peers().size() * Context::slots);
+    scan_at_ =
+        limbo_.size() + std::max(scan_every_, scan_factor_ * context.peers().size() * context.slots_in_use());
   }
 
   // Off the line of the slots, which other threads read.

@@ -11,7 +11,7 @@
 
 #include "common/scheme.hpp"
 #include "common/signals.hpp"
-#include "common/snapshot.hpp"
+#include "reclaimers/core/reserved_nodes.hpp"
 
 namespace smr::detail {
 
@@ -24,6 +24,7 @@ class nbr_core {
       tunable{.name = "bag_size",
               .value = 32768,
               .stress_most = 6,
+              .per_peer = 8192,
               .meaning = "limbo bag size at which a thread neutralizes the others (HiWatermark)"},
       tunable{.name = "membarrier",
               .value = 1,
@@ -44,7 +45,7 @@ class nbr_core {
   void leave() { port_.close(); }
 
   void begin_op() {}
-  void end_op(unsigned /*slots_used*/) { reserved_count_.store(0, release); }
+  void end_op(unsigned /*slots_used*/) { reserved_.clear(); }
 
   // Not inlined, so that the checkpoint's frame is this one and the caller's locals survive a jump.
   [[gnu::noinline]] auto read_phase(const auto& search) {
@@ -52,20 +53,14 @@ class nbr_core {
       signal_port::rearm();
       context_.template count<"neutralizations">();
     }
-    reserved_count_.store(0, release);
+    reserved_.clear();
     set_restartable(true);
-    const auto result = search();
+    auto result = search();
     set_restartable(false);
-    return result;
+    return in_registers(result);
   }
 
-  // Stores with release, because a scan that finds an earlier phase's entry overwritten goes on to free that
-  // node.
-  void reserve(const void* node) {
-    const unsigned count = reserved_count_.load(relaxed);
-    reserved_[count].store(reinterpret_cast<std::uintptr_t>(node), release);
-    reserved_count_.store(count + 1, release);
-  }
+  void reserve(const auto*... nodes) { reserved_.add(nodes...); }
 
  protected:
   nbr_core(Context& context, shared& state)
@@ -86,10 +81,7 @@ class nbr_core {
   void reclaim_unreserved(bag& nodes) {
     in_use_.clear();
     // Our own reservations count too: the write phase that called retire() may still use them.
-    for (const nbr_core& peer : context_.peers()) {
-      const unsigned count = peer.reserved_count_.load(acquire);
-      for (unsigned i = 0; i < count; ++i) in_use_.add(peer.reserved_[i].load(acquire));
-    }
+    for (const nbr_core& peer : context_.peers()) peer.reserved_.copy_to(in_use_);
     in_use_.seal();
     context_.release_if(nodes, [this](retired_node node) { return !in_use_.holds(node); });
   }
@@ -117,8 +109,7 @@ class nbr_core {
   checkpoint checkpoint_{};
   signal_round round_;
   snapshot in_use_;
-  alignas(cache_line) atomic<unsigned> reserved_count_{0};
-  std::array<atomic<std::uintptr_t>, Context::reservations> reserved_{};
+  alignas(cache_line) reserved_nodes<Context::reservations> reserved_;
   signal_port port_;
 };
 

@@ -16,6 +16,7 @@ inline constexpr tunable ping_every_tunable{
     .name = "ping_every",
     .value = 24576,
     .stress_most = 4,
+    .per_peer = 8192,
     .meaning = "how far a bag grows before its thread pings the others"};
 
 // A base of the scheme, whose `events` must include these. Every slot has to be 0 between operations.
@@ -62,7 +63,8 @@ class ping_core {
     round_.await_acknowledgements();
     in_use.clear();
     for (const ping_core& peer : peers) {
-      for (const auto& word : peer.published_) in_use.add(word.load(acquire));
+      for (const auto& word : std::span(peer.published_).first(context_.slots_in_use()))
+        in_use.add(word.load(acquire));
     }
     in_use.seal();
     context_.template count<"pings">();
@@ -74,7 +76,8 @@ class ping_core {
  private:
   // Stores with release, because a scan that finds an earlier copy overwritten goes on to free that node.
   void publish() {
-    for (unsigned slot = 0; slot < Context::slots; ++slot) published_[slot].store(reserved(slot), release);
+    for (unsigned slot = 0; slot < context_.slots_in_use(); ++slot)
+      published_[slot].store(reserved(slot), release);
   }
 
   static checkpoint* on_signal(void* owner) {

@@ -9,6 +9,7 @@
 #include "common/domain.hpp"
 #include "ds/dgt_tree.hpp"
 #include "ds/hm_list.hpp"
+#include "ds/skip_list.hpp"
 #include "reclaimers/hp.hpp"
 #include "reclaimers/nbr_plus.hpp"
 
@@ -161,6 +162,33 @@ TEST(FreePolicy, AmortizedBacklogStaysBoundedWhenAThreadRetiresTwoNodesInEachOpe
     tree.erase(consumer, 1);
   }
   EXPECT_LT(memory.garbage(), 1200);
+}
+
+TEST(Tunables, ABatchForEachPeerFollowsTheThreadsUnlessItIsGiven) {
+  const auto bag_size = [](settings config, std::size_t threads) {
+    config.max_threads = threads;
+    return domain<nbr_plus, glibc, hm_list>(config).settings().get("bag_size");
+  };
+  EXPECT_EQ(bag_size({}, 1), 128U);
+  EXPECT_EQ(bag_size({}, 3), 16384U);
+  EXPECT_EQ(bag_size({}, 512), 32768U);
+  EXPECT_EQ(bag_size(with("bag_size", 32768), 1), 32768U);
+}
+
+// hp scans after twice as many retires as there are hazard pointers, which shows how many it counts.
+TEST(Slots, ALowSkipListIsScannedForOnlyThoseThatItUses) {
+  using hp_domain = domain<hp, glibc, skip_list>;
+  const auto scans = [](std::uint64_t max_height) {
+    settings config = with("scan_every", 1);
+    config.set("max_height", max_height);
+    hp_domain memory(config);
+    skip_list<hp_domain> list(memory, 64);
+    hp_domain::thread self(memory);
+    churn(list, self, 1 + 26 * 98);
+    return memory.totals().events.at(0).count;
+  };
+  EXPECT_EQ(scans(6), 1 + 98);
+  EXPECT_EQ(scans(24), 1 + 26);
 }
 
 // One signal serves both domains of a thread, and only the one with a read phase open restarts.

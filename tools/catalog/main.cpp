@@ -98,6 +98,7 @@ json describe(std::span<const tunable> tunables) {
   for (const tunable& each : tunables) {
     list.push_back({{"name", each.name},
                     {"default", each.value},
+                    {"per_peer", each.per_peer},
                     {"least", each.least},
                     {"most", each.most},
                     {"stress_most", std::max(each.least, each.stress_most)},

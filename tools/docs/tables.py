@@ -49,16 +49,22 @@ def code(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
+def default(tunable: Traits) -> str:
+    if not tunable["per_peer"]:
+        return str(tunable["default"])
+    return f"{tunable['per_peer']} for each other thread, up to {tunable['default']}; 128 for one alone"
+
+
 def defaults(traits: Traits) -> str:
-    return code(f"{each['name']}={each['default']}" for each in traits["tunables"])
+    return code(f"{each['name']}{'<=' if each['per_peer'] else '='}{each['default']}" for each in traits["tunables"])
 
 
 def tunable_table(owners: dict[str, list[Traits]]) -> str:
-    users: dict[tuple[str, int, str, str], list[str]] = {}
+    users: dict[tuple[str, str, str, str], list[str]] = {}
     for owner, tunables in owners.items():
         for each in tunables:
             span = f"{each['least']} to {each['most']}" if each["most"] < 2**32 else f"from {each['least']}"
-            users.setdefault((each["name"], each["default"], span, each["meaning"]), []).append(owner)
+            users.setdefault((each["name"], default(each), span, each["meaning"]), []).append(owner)
     rows = ((code([name]), *rest, ", ".join(names)) for (name, *rest), names in sorted(users.items()))
     return table(["Tunable", "Default", "Range", "Meaning", "Of"], rows)
 

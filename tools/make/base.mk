@@ -29,6 +29,9 @@ JOBS ?= $(shell nproc)
 # $(call compile,FLAGS): compiles $< to $@, and boils a refusal down to its one sentence.
 compile = mkdir -p $(@D) && tools/compile.sh $(CXX) $(LANGUAGE) $(1) -I. $(CPPFLAGS) -MMD -MP -c $< -o $@
 
+# $(call write_prelude,HEADER): a header to precompile. Parsing it would be nearly half of compiling each pair.
+write_prelude = mkdir -p $(@D) && printf '#include "%s"\n' common/domain.hpp common/scheme.hpp $(1) >$@
+
 # Whatever is compiled depends on this file, which changes when the compiler or the flags do.
 TOOLCHAIN := $(BUILD)/toolchain
 $(TOOLCHAIN): FORCE

@@ -15,10 +15,9 @@ $(patsubst %,$(BUILD)/microbench/%.o,command_line options parse output row place
 $(BUILD)/microbench/%.o: microbench/%.cpp $(TOOLCHAIN)
 	@$(call compile,$(CXXFLAGS) $(UNTIMED))
 
-# Parsing what all triples include would be nearly half of compiling each, so it is precompiled.
 PRELUDE := $(BUILD)/microbench/prelude.hpp
 $(PRELUDE):
-	@mkdir -p $(@D) && printf '#include "%s"\n' common/domain.hpp common/scheme.hpp microbench/triple.hpp >$@
+	@$(call write_prelude,microbench/triple.hpp)
 
 $(PRELUDE).gch: $(PRELUDE) $(TOOLCHAIN)
 	@$(call compile,$(CXXFLAGS) -x c++-header)
@@ -32,10 +31,13 @@ $(BUILD)/triples/%.o: microbench/triple.cpp $(PRELUDE).gch $(TOOLCHAIN)
 $(BUILD)/microbench/libraries: FORCE
 	@mkdir -p $(@D) && { [ '$(driver_libraries)' = "$$(cat $@ 2>/dev/null)" ] || echo '$(driver_libraries)' >$@; }
 
-# A header's libraries come first, and stay even if they only replace malloc.
-$(BUILD)/bin/%: $(BUILD)/triples/%.o $(BUILD)/microbench/main.o $(driver_objects) $(BUILD)/microbench/libraries
-	@mkdir -p $(@D) && $(CXX) $(CXXFLAGS) $(LDFLAGS) $(filter %.o,$^) -Wl,--push-state,--no-as-needed \
-	  $(call libraries_of,$*) -Wl,--pop-state $(driver_libraries) -o $@
+# $(call link_driver,LIBRARIES): these come first, and stay even if they only replace malloc.
+driver_parts := $(BUILD)/microbench/main.o $(driver_objects) $(BUILD)/microbench/libraries
+link_driver = mkdir -p $(@D) && $(CXX) $(CXXFLAGS) $(LDFLAGS) $(filter %.o,$^) -Wl,--push-state,--no-as-needed \
+  $(1) -Wl,--pop-state $(driver_libraries) -o $@
+
+$(BUILD)/bin/%: $(BUILD)/triples/%.o $(driver_parts)
+	@$(call link_driver,$(call libraries_of,$*))
 	@$(if $(findstring s,$(firstword -$(MAKEFLAGS))),,echo 'built   $@')
 
 # With neither DS nor RECLAIMER, one driver. With only one of them, or with lists, every sound pair.

@@ -7,8 +7,14 @@ TEST_SECONDS ?= 300
 $(BUILD)/test/pairs/%.o: tests/pairs/%.cpp $(TOOLCHAIN)
 	@$(call compile,-O1)
 
-$(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TOOLCHAIN)
-	@$(call compile,$(SANITIZE) $(call flags_of,$*.glibc))
+TEST_PRELUDE := $(BUILD)/test/prelude.hpp
+$(TEST_PRELUDE).gch: $(TEST_PRELUDE) $(TOOLCHAIN)
+	@$(call compile,$(SANITIZE) -x c++-header)
+$(TEST_PRELUDE):
+	@$(call write_prelude,tools/subject/subject.hpp)
+
+$(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TEST_PRELUDE).gch $(TOOLCHAIN)
+	@$(call compile,$(SANITIZE) -include $(TEST_PRELUDE) $(call flags_of,$*.glibc))
 
 pair_tests := $(patsubst tests/%.cpp,$(BUILD)/test/%.o,$(wildcard tests/pairs/*.cpp))
 $(BUILD)/test/bin/%: $(BUILD)/test/subjects/%.o $(pair_tests)

@@ -4,9 +4,6 @@
 
 #include "common/domain.hpp"
 
-#define SMR_QUOTE(text) #text
-#define SMR_NAME(macro) SMR_QUOTE(macro)
-
 namespace smr::detail {
 namespace {
 
