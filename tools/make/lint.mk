@@ -15,7 +15,7 @@ tidy/%: %
 
 .PHONY: lint lint-format lint-tidy lint-python lint-shell format
 lint: ## Install the linters and run them
-	@tools/setup.sh run test optional lint
+	@tools/setup.sh run test optional peers lint
 	@$(MAKE) -j$(JOBS) -k lint-format lint-python lint-shell lint-docs lint-tidy
 
 lint-format:

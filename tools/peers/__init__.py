@@ -1,0 +1,1 @@
+"""`make peers`: our speed beside other implementations."""

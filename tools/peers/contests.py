@@ -1,0 +1,97 @@
+"""What is compared with what, and the ratio that each comparison should reach."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+LISTS = ("hm_list", "hm_list_restart", "harris_list", "lazy_list")
+SEQUENCES = ("crturn_queue", "treiber_stack")
+MAPS = (*LISTS, "hash_map", "skip_list", "lazy_skip_list", "dgt_tree", "nm_tree", "abtree", "chromatic_tree",
+        "occ_tree")
+SEQUENTIAL = {"hm_list": "list", "hash_map": "hash_map", "dgt_tree": "tree", "skip_list": "skip_list"}
+IN_LIBCDS = ("hm_list", "lazy_list", "hash_map", "skip_list", "occ_tree")
+LIBCDS_RCU = ("buffered", "instant", "threaded", "signalled")
+SMALL = "2K"
+
+
+@dataclass(frozen=True)
+class Cell:
+    ds: str
+    key_range: str
+    updates: int  # The percentage of inserts, and of deletes.
+    threads: int
+
+    @property
+    def arguments(self) -> list[str]:
+        return ["--key-range", self.key_range, "--insert", str(self.updates), "--delete", str(self.updates),
+                "--threads", str(self.threads)]
+
+    def __str__(self) -> str:
+        return f"{self.ds} {self.key_range} {self.updates}i-{self.updates}d {self.threads}T"
+
+
+@dataclass(frozen=True)
+class Match:
+    """Two programs, named by their paths in the build folder, on one workload."""
+    cell: Cell
+    ours: str
+    theirs: str
+    extra: tuple[str, ...] = ()  # Further options for ours.
+
+
+@dataclass(frozen=True)
+class Contest:
+    name: str
+    title: str
+    target: str
+    matches: list[Match]
+
+
+def driver(ds: str, scheme: str) -> str:
+    return f"bin/{ds}.{scheme}.jemalloc"
+
+
+def peer(name: str) -> str:
+    return f"peers/bin/{name}"
+
+
+def _cells(structures: Iterable[str], threads: Iterable[int] = (1, 2, 8),
+           large: bool = True) -> Iterator[Cell]:
+    for ds in structures:
+        ranges = [SMALL] + ["20K" if ds in LISTS else "2M"] * (large and ds not in SEQUENCES)
+        mixes = [50] + [5] * (ds not in SEQUENCES)
+        yield from (Cell(ds, *rest) for rest in itertools.product(ranges, mixes, threads))
+
+
+def everything(epoch: str, rcu: str) -> list[Contest]:
+    """`epoch` is our epoch scheme, and `rcu` the flavour of libcds."""
+    def against(cells: Iterable[Cell], ours: str, theirs: str) -> list[Match]:
+        return [Match(cell, driver(cell.ds, ours), driver(cell.ds, theirs)) for cell in cells]
+
+    def libcds(structures: Iterable[str], ours: str, theirs: str) -> list[Match]:
+        return [Match(cell, driver(cell.ds, ours), peer(f"libcds.{cell.ds}.{theirs}"))
+                for cell in _cells(structures)]
+
+    def meter(*option: str) -> list[Match]:
+        return [Match(cell, driver(cell.ds, epoch), driver(cell.ds, epoch), option)
+                for cell in _cells(["hash_map", "dgt_tree", "abtree"], [1, 2], large=False)]
+
+    beats_libcds = "1.3 in geometric mean, and no cell below 1"
+    return [
+        Contest("limit", f"{epoch} against sequential maps", "0.9",
+                [Match(cell, driver(cell.ds, epoch), peer(f"sequential_{SEQUENTIAL[cell.ds]}"))
+                 for cell in _cells(SEQUENTIAL, [1])]),
+        Contest("libcds_hp", "hp against libcds under its HP", beats_libcds,
+                libcds((ds for ds in IN_LIBCDS if ds != "occ_tree"), "hp", "hp")),
+        Contest("libcds_rcu", f"{epoch} against libcds under its {rcu} RCU", beats_libcds,
+                libcds(IN_LIBCDS, epoch, rcu)),
+        *(Contest(name, f"{epoch} against {name}", "above 1 on every structure",
+                  against(_cells(MAPS + SEQUENCES), epoch, name)) for name in ("urcu", "ck_epoch")),
+        *(Contest(name, f"{name} against debra", "0.7",
+                  against(_cells(["hm_list"], large=False), name, "debra"))
+          for name in ("hp_asym", "hp_pop")),
+        Contest("nbr_plus", "nbr_plus against debra", "0.95",
+                against(_cells([*SEQUENTIAL, "lazy_list", "abtree"], [1]), "nbr_plus", "debra")),
+        Contest("timeline", "With --timeline against without", "0.95", meter("--timeline", "/dev/null")),
+        Contest("latency", "With --latency against without", "0.95", meter("--latency")),
+    ]
