@@ -3,6 +3,10 @@
 // Link:  -ljemalloc
 #pragma once
 
+#if !__has_include(<jemalloc/jemalloc.h>)
+#error "smrbench: jemalloc is not installed: install libjemalloc-dev."
+#endif
+
 #include <jemalloc/jemalloc.h>
 
 #include <array>

@@ -3,6 +3,10 @@
 // Link:  -lmimalloc
 #pragma once
 
+#if !__has_include(<mimalloc.h>)
+#error "smrbench: mimalloc is not installed: install libmimalloc-dev."
+#endif
+
 #include <mimalloc.h>
 
 #include <array>

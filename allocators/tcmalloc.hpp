@@ -3,6 +3,10 @@
 // Link:  -ltcmalloc_minimal
 #pragma once
 
+#if !__has_include(<gperftools/tcmalloc.h>)
+#error "smrbench: tcmalloc is not installed: install libgoogle-perftools-dev."
+#endif
+
 #include <gperftools/malloc_extension_c.h>
 #include <gperftools/tcmalloc.h>
 

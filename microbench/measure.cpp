@@ -1,4 +1,5 @@
 // The timed phase. Beside the workers runs a sampler, which watches garbage and memory and keeps the time.
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -80,6 +81,7 @@ class timed_phase {
     // Waking hundreds of threads takes milliseconds, so they are all spinning before the clock starts.
     joined_.arrive();
     get_set_.wait();
+    prctl(PR_SET_NAME, "timed");  // By which a profiler tells this phase from the others.
     if (spinning_.arrive()) start();
     for (backoff pause; !go_.load(acquire);) pause.wait();
 
@@ -91,6 +93,7 @@ class timed_phase {
     }
     report.finished_ns = now_ns();
     report.counters = counters.stop();
+    prctl(PR_SET_NAME, "finished");
     report.done = state.done;
     self->observe(nullptr);
 

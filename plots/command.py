@@ -1,15 +1,14 @@
 """The command line of plots/plot.sh: from a results file to its figures and report."""
 
 import argparse
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from experiments.formats import manifest, results
 from experiments.formats.manifest import Figure, Manifest
-from experiments.formats.text import InputError, say
+from experiments.formats.text import InputError, plain_or_gzipped, say
 
-from . import chart, layout, report
+from . import report, section
 from .observations import Observation, grouped, observe
 
 
@@ -30,21 +29,11 @@ def _figures(run: Manifest, trials: list[Observation]) -> Iterator[tuple[Figure,
         yield Figure(name, title), kinds[counted, stalled]
 
 
-def _section(figure: Figure, trials: list[Observation], out: Path) -> report.Section:
-    section = report.Section(figure, layout.arrange(figure, trials), trials)
-    for metric in figure.y or layout.default_metrics(trials):
-        if any(trial.ok for trial in trials) and all(trial.measured(metric) is None for trial in trials):
-            say(f"warning: no trial of the figure {figure.name} measured {metric}")
-            section.unmeasured.append(metric)
-            continue
-        section.metrics.append(metric)
-        stem = f"{figure.name}-{re.sub(r'[^a-z0-9]+', '_', metric)}"
-        section.images += chart.save(figure, section.layout, metric, out / stem)
-    return section
+def _results_file(path: Path) -> Path:
+    return plain_or_gzipped(path / results.FILE_NAME) if path.is_dir() else path
 
 
-def draw(file: Path, out: Path) -> None:
-    """Prints the report's path."""
+def _part(file: Path, out: Path) -> report.Part:
     saved = results.read(file)
     for note in saved.notes:
         say(f"warning: {note}")
@@ -58,17 +47,36 @@ def draw(file: Path, out: Path) -> None:
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is not a folder")
     out.mkdir(parents=True, exist_ok=True)
-    sections = [_section(figure, own, out) for figure, own in _figures(run, trials)]
-    print(f"Report: {report.write(out, run, sections, trials, saved.notes).resolve()}")
+    sections = [section.draw(figure, own, file.parent, out) for figure, own in _figures(run, trials)]
+    return report.Part(file.resolve().parent.name, run, sections, trials, run.warnings + saved.notes)
 
 
-def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="plots/plot.sh", allow_abbrev=False,
+def draw(paths: list[Path], together: Path | None, out: Path | None = None) -> None:
+    """Draws each file or folder of results, by default in place, and prints the path of the report.
+
+    With `together`, each goes into a folder of its own name in there, and one more report covers them all.
+    """
+    parts = []
+    for file in map(_results_file, paths):
+        own = together / file.parent.name if together else out or file.parent
+        parts.append(_part(file, own))
+        page = report.write(own, parts[-1:])
+    if together:
+        page = report.write(together, sorted(parts, key=lambda part: part.name))
+    print(f"Report: {page.resolve()}")
+
+
+def main(argv: list[str], program: str = "plots/plot.sh") -> int:
+    parser = argparse.ArgumentParser(prog=program, allow_abbrev=False,
                                      description="Draws PNG and PDF figures and report.html from results.")
     parser.add_argument("results", metavar="DIR-or-CSV", type=Path,
-                        help=f"a file of result rows, or a folder with {results.FILE_NAME}")
+                        help=f"a file of rows, a folder with {results.FILE_NAME}, or a folder of those")
     parser.add_argument("--out", metavar="DIR", type=Path, help="where they go (default: beside the results)")
     arguments = parser.parse_args(argv)
-    file = arguments.results / results.FILE_NAME if arguments.results.is_dir() else arguments.results
-    draw(file, arguments.out or file.parent)
+    source = arguments.results
+    inner = [path for path in sorted(source.glob("*/")) if path.is_dir() and _results_file(path).exists()]
+    if inner and not _results_file(source).exists():
+        draw(inner, arguments.out or source)
+    else:
+        draw([source], None, arguments.out)
     return 0

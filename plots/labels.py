@@ -3,6 +3,7 @@
 import re
 
 from experiments.formats import columns
+from experiments.formats.notation import short
 
 _AXES = {
     "threads": "Threads", "stalled": "Stalled threads", "key_range": "Key range (keys)",
@@ -36,14 +37,6 @@ def natural(*values: str) -> list[list[str | float]]:
              for index, part in enumerate(re.split(r"([0-9]+(?:\.[0-9]+)?)", value))] for value in values]
 
 
-def short(number: float) -> str:
-    """2K and 1.5M, but only where that loses no digit."""
-    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "K")):
-        if abs(number) >= size and number % (size / 10) == 0:
-            return f"{number / size:g}{letter}"
-    return f"{number:,.10g}"
-
-
 def axis(setting: str) -> str:
     return _AXES.get(setting) or setting.rpartition(".")[2]
 
@@ -63,10 +56,17 @@ def phrase(setting: str, text: str, kind: str = "map") -> str:
             return f"range {value(setting, text)}"
     if setting == "options.max_memory" and is_number(text):
         return f"memory limit {float(text) / 2**20:,.10g} MiB"
+    if setting.startswith("options.") and text == "true":
+        return "with " + setting.removeprefix("options.")
     if (setting, text) == ("threads", "1"):
         return "1 thread"
     shown = value(setting, text)
     return _PHRASES[setting].format(shown) if setting in _PHRASES else f"{setting.rpartition('.')[2]}={shown}"
+
+
+def _event(name: str) -> tuple[str, str]:
+    counted, per, each = name.replace("_", " ").capitalize().partition(" per ")
+    return counted, f"per {each}" if per else "count"
 
 
 def metric(name: str, largest: float) -> tuple[str, float]:
@@ -74,7 +74,7 @@ def metric(name: str, largest: float) -> tuple[str, float]:
     cell, _, event = name.partition(".")
     quantity, unit = columns.METRICS.get(name, (name, "count"))
     if event:
-        quantity, unit = (event.upper(), "per operation") if cell == "papi" else (event, "count")
+        quantity, unit = (event.upper(), "per operation") if cell == "papi" else _event(event)
     if unit == "KiB":
         return f"{quantity} (MiB)", 1024
     if unit == "ops/s" and largest >= 1e6:

@@ -20,6 +20,7 @@ _PREFILL = ("prefill_size", "prefill_threads")
 _OF_SERIES = ("free_policy", "htm", *_PREFILL, "allocator_version", "allocator_options", "binary_id")
 # An experiment may tie these to its x, as when the duration grows with the key range.
 _TIEABLE = (*MIX, "key_range", "duration_s", "ops_limit", "numa_policy")
+_DEFAULTS = (("stalled", "0"), ("dist", "uniform"), ("numa_policy", "default"), ("numa_policy", ""))
 
 
 class Summary(NamedTuple):
@@ -92,17 +93,18 @@ def _default_x(trials: list[Observation], settings: list[str], series: str) -> s
 def arrange(figure: Figure, trials: list[Observation]) -> Layout:
     present = {name for trial in trials for name in trial.settings}
     settings = [name for name in SETTINGS if name in present] + sorted(present - set(SETTINGS))
-    by = figure.series or "reclaimer"
+    by, *also_by = figure.series or ["reclaimer"]
     x = figure.x or _default_x(trials, settings, by)
     said_otherwise = ("workload",) if {x, by} & set(MIX) else MIX
     settings = [name for name in settings if name not in (x, by, *said_otherwise)]
-    of_series = [name for name in settings if name in _OF_SERIES or name.startswith("tunables.")]
+    of_series = [name for name in settings
+                 if name in (*_OF_SERIES, *also_by) or name.startswith("tunables.")]
     varied = [name for name in settings if name not in of_series and _varies(trials, name)]
     tied = [name for name in varied if figure.x and (name in _TIEABLE or name.startswith("options."))
             and not _varies(trials, name, [x])]
     split = [name for name in varied if name not in tied]
 
-    series_of = _series(trials, by, _variants(trials, of_series, [*split, by], x))
+    series_of = _series(trials, by, _variants(trials, of_series, [*split, by], x, also_by))
     groups = grouped(trials, lambda trial: trial.key(split))
     keys = sorted(groups, key=lambda key: labels.natural(*key))
     series = sorted(set(map(series_of, trials)), key=lambda each: (labels.natural(each.name), each.variant))
@@ -113,13 +115,14 @@ def arrange(figure: Figure, trials: list[Observation]) -> Layout:
         emulated=any(trial.get("htm") == "emulated" for trial in trials))
 
 
-def _variants(trials: list[Observation], settings: list[str], line: list[str],
-              x: str) -> Callable[[Observation], Variant]:
+def _variants(trials: list[Observation], settings: list[str], line: list[str], x: str,
+              always: list[str]) -> Callable[[Observation], Variant]:
     """What a trial's legend entry must mention: the settings in which trials like it differ."""
     likeness: dict[str, list[str]] = {
         "free_policy": [], "htm": ["ds", "reclaimer"], "prefill_size": line, "prefill_threads": line,
         "allocator_version": ["allocator"], "allocator_options": ["allocator"],
         "binary_id": [*_TRIPLE, *columns.PLATFORM]}
+    likeness |= {name: [] for name in always}
     alike = {name: likeness.get(name, ["ds", "reclaimer"]) for name in settings}
     mentioned = set()
     for name in settings:
@@ -180,9 +183,9 @@ def _in_words(trials: list[Observation], settings: list[str]) -> str:
 def _shared(trials: list[Observation], settings: list[str], tied: list[str]) -> str:
     # The report gives the rest once for all figures, and a default needs no mention.
     omitted = ("ds", "binary_id", "kernel", "compiler", "flags", "allocator_version", *_PREFILL, "thp",
-               "numa_policy", "htm")
+               "htm", "options.timeline_events", "options.numa")
     told = [name for name in settings if name not in omitted and not name.startswith("tunables.")
-            and (name, trials[0].get(name)) not in (("stalled", "0"), ("dist", "uniform"))]
+            and (name, trials[0].get(name)) not in _DEFAULTS]
     changing = [f"{labels.axis(name).lower()} changes along the x axis" for name in tied]
     return ", ".join(filter(None, [_in_words(trials, told), *changing]))
 

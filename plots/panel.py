@@ -10,6 +10,7 @@ from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from experiments.formats import columns
 from experiments.formats.manifest import Figure
+from experiments.formats.notation import short
 
 from . import labels, style
 from .layout import Layout, Panel, Point, Series, Summary
@@ -35,8 +36,8 @@ def _is_wide(numbers: list[float]) -> bool:
     return bool(numbers) and min(numbers) > 0 and max(numbers) / min(numbers) >= _WIDE_RANGE
 
 
-def _short_ticks(axis: Any) -> None:
-    axis.set_major_formatter(lambda number, _: labels.short(float(f"{number:.6g}")))
+def short_ticks(axis: Any) -> None:
+    axis.set_major_formatter(lambda number, _: short(float(f"{number:.6g}")))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
@@ -118,14 +119,14 @@ class Painter:
         margin = 0.06 * (places[-1] - places[0]) or 1
         axes.set_xlim(*(math.exp(end) if log else end for end in (places[0] - margin, places[-1] + margin)))
         # Ticks stand at the measured values, leaving out those whose labels would collide.
-        gap = 0.032 * (places[-1] - places[0]) * (1 + max(len(labels.short(tick)) for tick in ticks))
+        gap = 0.032 * (places[-1] - places[0]) * (1 + max(len(short(tick)) for tick in ticks))
         shown = [0]
         for index, place in enumerate(places[1:], 1):
             if place - places[shown[-1]] >= gap:
                 shown.append(index)
         axes.set_xticks([ticks[index] for index in shown])
         axes.xaxis.set_minor_locator(ticker.FixedLocator(ticks))
-        _short_ticks(axes.xaxis)
+        short_ticks(axes.xaxis)
 
     def _bars(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
         groups = [[(series, point) for series, points in panel.points.items() for point in points
@@ -179,7 +180,7 @@ class Painter:
             axes.set_ylim(bottom, bottom * max(max(positive) / bottom, 10) ** stretch)
         if self._log and positive:
             axes.set_ylabel(self.y_label.removesuffix(")") + ", log scale)")
-        _short_ticks(axes.yaxis)
+        short_ticks(axes.yaxis)
         if not numbers:
             axes.set_yticks([])
             axes.text(0.5, 0.25, "nothing measured", transform=axes.transAxes, ha="center", color="#666666")

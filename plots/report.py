@@ -1,20 +1,19 @@
 """report.html: one page that holds its own images and loads nothing."""
 
 import base64
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
 
 from experiments.formats import columns
-from experiments.formats.manifest import Figure, Manifest, skipped_lines
+from experiments.formats.manifest import Manifest, skipped_lines
 from experiments.formats.text import replace_file
 
-from . import labels
+from . import labels, verdicts
 from .chart import EMULATED
-from .layout import Layout, Summary
 from .observations import Observation, grouped
+from .section import Section, tally
 
 FILE_NAME = "report.html"
 
@@ -24,49 +23,31 @@ _MACHINE = {"host": "Host", "cpu_model": "CPU", "machine_cpus": "CPUs allowed", 
 
 
 @dataclass
-class Section:
-    """One figure of the experiment, with an image for each of its metrics."""
-    figure: Figure
-    layout: Layout
+class Part:
+    """One folder of results."""
+    name: str
+    manifest: Manifest
+    sections: list[Section]
     trials: list[Observation]
-    metrics: list[str] = field(default_factory=list)
-    unmeasured: list[str] = field(default_factory=list)
-    images: list[Path] = field(default_factory=list)
+    notes: list[str]
 
     @property
-    def missing(self) -> int:
-        return len(set(self.figure.trial_ids) - {trial.row.get("trial_id") for trial in self.trials})
+    def has_faults(self) -> bool:
+        return any(columns.is_failure(trial.row) for trial in self.trials)
 
-    def table(self) -> list[list[str]]:
-        """A header, and then the numbers behind each point."""
-        units = {name: labels.metric(name, max(trial.measured(name) or 0 for trial in self.trials))
-                 for name in self.metrics}
-        x = self.layout.x
-        lines = [["Panel", "Series", labels.axis(x), "Trials", *(unit[0] for unit in units.values())]]
-        for panel in self.layout.panels:
-            for series, points in panel.points.items():
-                lines += [[panel.title, series.label, labels.value(x, point.x), _tally(point.trials),
-                           *(_spread(point.summary(name), unit[1]) for name, unit in units.items())]
-                          for point in points]
-        return lines
+    def findings(self) -> list[verdicts.Finding]:
+        by_id = {trial.row.get("trial_id", ""): trial for trial in self.trials}
+        return [verdicts.judge(claim, self.manifest, by_id) for claim in self.manifest.claims]
 
-    def tunables(self) -> dict[str, str]:
-        return _values([(name.removeprefix("tunables."), f"{value} ({trial.get('reclaimer')})")
-                        for trial in self.trials for name, value in trial.settings.items()
-                        if name.startswith("tunables.")])
+    def unfinished(self) -> list[tuple[str, str, str]]:
+        return [(trial.row["status"], _describe(trial), trial.row.get("detail", ""))
+                for trial in self.trials if not trial.ok]
 
 
-def _spread(summary: Summary | None, unit: float) -> str:
-    if not summary:
-        return ""
-    mean, least, most = (f"{number / unit:,.0f}" if number / unit >= 999.5 else f"{number / unit:.3g}"
-                         for number in summary)
-    return mean if least == most else f"{mean} ({least} to {most})"
-
-
-def _tally(trials: list[Observation]) -> str:
-    statuses = Counter(trial.row["status"] for trial in trials).most_common()
-    return ", ".join(f"{count:,} {status}" for status, count in statuses)
+def _tunables(section: Section) -> dict[str, str]:
+    return _values([(name.removeprefix("tunables."), f"{value} ({trial.get('reclaimer')})")
+                    for trial in section.trials for name, value in trial.settings.items()
+                    if name.startswith("tunables.")])
 
 
 def _values(pairs: list[tuple[str, str]]) -> dict[str, str]:
@@ -76,11 +57,12 @@ def _values(pairs: list[tuple[str, str]]) -> dict[str, str]:
             for name, group in groups.items()}
 
 
-def _machine(manifest: Manifest, trials: list[Observation]) -> dict[str, str]:
+def _machine(parts: list[Part]) -> dict[str, str]:
+    trials = [trial for part in parts for trial in part.trials]
     cells = [(label, trial.row.get(column, "")) for column, label in _MACHINE.items() for trial in trials]
     allocators = [("Allocators", " ".join(trial.key(("allocator", "allocator_version", "allocator_options"))))
                   for trial in trials if trial.ok]
-    return _values([*cells, *allocators, *manifest.machine.items()])
+    return _values([*cells, *allocators, *(pair for part in parts for pair in part.manifest.machine.items())])
 
 
 def _describe(trial: Observation) -> str:
@@ -89,16 +71,12 @@ def _describe(trial: Observation) -> str:
                                                  for name in told if trial.get(name))
 
 
-def write(folder: Path, manifest: Manifest, sections: list[Section], trials: list[Observation],
-          notes: list[str]) -> Path:
+def write(folder: Path, parts: list[Part]) -> Path:
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True,
                                      undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     page = environment.get_template("report.html.j2").render(
-        manifest=manifest, sections=sections, notes=manifest.warnings + notes, emulated=EMULATED,
-        tally=_tally(trials), machine=_machine(manifest, trials), skipped=skipped_lines(manifest.skipped),
-        faults=any(columns.is_failure(trial.row) for trial in trials),
-        unfinished=[(trial.row["status"], _describe(trial), trial.row.get("detail", ""))
-                    for trial in trials if not trial.ok],
+        parts=parts, machine=_machine(parts), emulated=EMULATED, tally=tally, tunables=_tunables,
+        skipped_lines=skipped_lines, metric=lambda name: labels.metric(name, 0)[0].partition(" (")[0],
         base64=lambda path: base64.b64encode(path.read_bytes()).decode())
     replace_file(folder / FILE_NAME, page.encode(errors="replace"))
     return folder / FILE_NAME

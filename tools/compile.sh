@@ -12,7 +12,7 @@ status=$?
 sentence=$(sed -n -e 's/.*require_sound_pair<[^"]*"\([^"]*\)".*/\1/p' \
   -e 's/.*error: .*smrbench: \([^"]*\).*/\1/p' <<<"$messages" | head -n 1)
 first_error=$(grep -m 1 'error' <<<"$messages")
-if [[ $status -ne 0 && -n $sentence && $first_error =~ static.assert ]]; then
+if [[ $status -ne 0 && -n $sentence && $first_error =~ static.assert|smrbench: ]]; then
   output=${*: -1}
   name=$(basename "${output%.o}")
   [[ $name == of-* ]] && name=$(grep -o -m 1 '\[with \(Scheme\|Structure\) = smr::[a-z0-9_]*' <<<"$messages")

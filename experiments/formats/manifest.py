@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from .columns import FORMAT_VERSION
-from .text import InputError, read_text, replace_file
+from .text import InputError, plain_or_gzipped, read_text, replace_file
 
 FILE_NAME = "run.json"
 
 # A figure's name becomes part of a file name.
 FIGURE_NAME = re.compile(r"[a-z0-9][a-z0-9_]{0,59}")
+
+TIMELINE_KINDS = ("batches", "long_frees", "epoch_garbage")
+KINDS = ("chart", "table", *TIMELINE_KINDS)
 
 
 @dataclass
@@ -23,13 +26,35 @@ class Figure:
     name: str = ""
     title: str = ""
     caption: str = ""
+    differs: str = ""  # From the paper.
+    kind: str = "chart"
     x: str = ""
     y: list[str] = field(default_factory=list)
-    series: str = ""
+    series: list[str] = field(default_factory=list)
     x_scale: str = ""
     y_scale: str = ""
     command: str = ""
     trial_ids: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Contrast:
+    """The trial ids of two points that differ only in what a claim compares."""
+    of: list[str] = field(default_factory=list)
+    over: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Claim:
+    """That the ratio of a metric, in geometric mean over some contrasts, lies within bounds."""
+    name: str = ""
+    text: str = ""
+    paper: str = ""  # Its own figure, in words.
+    figures: list[str] = field(default_factory=list)
+    y: str = "throughput_ops_s"
+    bounds: dict[str, float] = field(default_factory=dict)  # at_least, at_most
+    needs: dict[str, float] = field(default_factory=dict)  # cpus, sockets, htm
+    contrasts: list[Contrast] = field(default_factory=list)
 
 
 @dataclass
@@ -44,12 +69,14 @@ class Manifest:
     format_version: int = FORMAT_VERSION
     title: str = ""
     description: str = ""
+    paper: str = ""
     scale: str = ""
     machine: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     experiment: str = ""  # The text of the experiment file.
     figures: list[Figure] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
 
 
 def skipped_lines(skipped: list[Skipped]) -> list[str]:
@@ -66,13 +93,15 @@ def write(folder: Path, manifest: Manifest) -> None:
 
 def read(folder: Path) -> Manifest:
     """The folder's manifest, or an empty one."""
-    path = folder / FILE_NAME
+    path = plain_or_gzipped(folder / FILE_NAME)
     if not path.exists():
         return Manifest()
     try:
         manifest: Manifest = _build(Manifest, json.loads(read_text(path)))
         if bad := [figure.name for figure in manifest.figures if not FIGURE_NAME.fullmatch(figure.name)]:
             raise ValueError(f"{bad[0]!r} is no name for a figure")
+        if bad := [figure.kind for figure in manifest.figures if figure.kind not in KINDS]:
+            raise ValueError(f"{bad[0]!r} is no kind of figure")
     except ValueError as error:
         raise InputError(f"{path}: {error}; remove the file to go on from the rows alone") from error
     if manifest.format_version > FORMAT_VERSION:
@@ -83,7 +112,7 @@ def read(folder: Path) -> Manifest:
 def _build(kind: Any, value: Any) -> Any:
     """A JSON value as the given type. Unknown fields, which later releases may add, are passed over."""
     container = dict if dataclasses.is_dataclass(kind) else typing.get_origin(kind) or kind
-    if not isinstance(value, container):
+    if not isinstance(value, (int, float) if container is float else container):
         raise ValueError(f"expected {container.__name__}, found {json.dumps(value)[:40]}")
     if dataclasses.is_dataclass(kind):
         return kind(**{each.name: _build(each.type, value[each.name])
@@ -91,5 +120,5 @@ def _build(kind: Any, value: Any) -> Any:
     if container is list:
         return [_build(typing.get_args(kind)[0], item) for item in value]
     if container is dict:
-        return {key: _build(str, item) for key, item in value.items()}
+        return {key: _build(typing.get_args(kind)[1], item) for key, item in value.items()}
     return value

@@ -24,3 +24,11 @@ def readings(text: str) -> dict[str, str]:
     text = " ".join(text.split())  # Some locales group digits with a no-break space.
     return {mark: plain(Decimal(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, ".")))
             for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)}
+
+
+def short(number: float) -> str:
+    """2K and 1.5M, but only where that loses no digit."""
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "K")):
+        if abs(number) >= size and number % (size / 10) == 0:
+            return f"{number / size:g}{letter}"
+    return f"{number:,.10g}"

@@ -2,9 +2,11 @@
 
 import codecs
 import difflib
+import gzip
 import os
 import re
 import sys
+import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -35,10 +37,19 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def plain_or_gzipped(path: Path) -> Path:
+    """The path, or PATH.gz if only that is there."""
+    gzipped = path.with_name(path.name + ".gz")
+    return gzipped if gzipped.exists() and not path.exists() else path
+
+
 def read_text(path: Path) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, without byte-order marks and with Unix line ends."""
     try:
         data = path.read_bytes()
+        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error})") from error
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     encoding = _encoding(data)

@@ -1,11 +1,11 @@
 """Reads an experiment file: its figures, and for each the axes of its sweep at one scale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..formats import columns
-from ..formats.manifest import FIGURE_NAME, Figure
+from ..formats.manifest import FIGURE_NAME, KINDS, Figure
 from ..formats.text import InputError, snake_case, unknown
 from . import document, options, values
 from .document import Entry
@@ -43,11 +43,14 @@ class Sweep:
 class Experiment:
     title: str
     description: str
+    paper: str
     text: str
     sweeps: list[Sweep]
+    at_paper_scale: list[Sweep]
+    claims: dict[str, Entry]
 
 
-def _prose(entry: Entry) -> str:
+def prose_of(entry: Entry) -> str:
     if not isinstance(entry.value, str):
         raise InputError("expected text in quotes")
     return " ".join(entry.value.split())
@@ -57,7 +60,11 @@ def _setting(entry: Entry) -> str:
     return options.plotted_name(snake_case(values.word(entry.value)))
 
 
-def _metrics(entry: Entry) -> list[str]:
+def _settings(entry: Entry) -> list[str]:
+    return list(dict.fromkeys(map(_setting, entry.items())))
+
+
+def metrics_of(entry: Entry) -> list[str]:
     metrics = [snake_case(values.word(item.value)) for item in entry.items()]
     for metric in metrics:
         cell, _, name = metric.partition(".")
@@ -71,21 +78,22 @@ def _axis_scale(entry: Entry) -> str:
 
 
 _FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
-    "title": _prose, "caption": _prose, "x": _setting, "series": _setting, "y": _metrics,
-    "x_scale": _axis_scale, "y_scale": _axis_scale,
+    "title": prose_of, "caption": prose_of, "x": _setting, "series": _settings, "y": metrics_of,
+    "x_scale": _axis_scale, "y_scale": _axis_scale, "kind": lambda entry: values.choice(*KINDS)(entry.value),
 }
-_FILE_KEYS = ("format_version", "title", "description", "figure")
+_FILE_KEYS = ("format_version", "title", "description", "paper", "figure", "claim")
 
 
-def load(path: Path, scale: str, vocabulary: Vocabulary) -> Experiment:
+def load(path: Path, scale: str, vocabulary: Vocabulary, added: Sequence[str] = ()) -> Experiment:
+    """`added` names further schemes, for every figure."""
     root = document.load(path)
     shared = root.table()
     own = {key: shared.pop(key) for key in _FILE_KEYS if key in shared}
-    prose = {"title": path.stem, "description": ""}
+    prose = {"title": path.stem, "description": "", "paper": ""}
     for key, entry in own.items():
         with entry.blamed():
             if key in prose:
-                prose[key] = _prose(entry)
+                prose[key] = prose_of(entry)
             elif key == "format_version" and int(values.count(1)(entry.value)) > columns.FORMAT_VERSION:
                 raise InputError("this file needs a later release of smrbench")
     figures = own["figure"].table() if "figure" in own else {}
@@ -93,7 +101,12 @@ def load(path: Path, scale: str, vocabulary: Vocabulary) -> Experiment:
     sweeps = {each: [_sweep(name, entry, _layers(shared, each) + _layers(entry.table(), each), vocabulary)
                      for name, entry in figures.items()]
               or [_sweep("sweep", root, _layers(shared, each), vocabulary)] for each in SCALES}
-    return Experiment(prose["title"], prose["description"], root.text, sweeps[scale])
+    for settings in (vocabulary.parse("reclaimer", name) for name in added):
+        choice = Choice({"reclaimer": settings.pop("reclaimer")}, settings)
+        for sweep in (sweep for each in sweeps.values() for sweep in each):
+            sweep.axes.setdefault("reclaimer", Axis(root, [])).choices.append(choice)
+    return Experiment(**prose, text=root.text, sweeps=sweeps[scale], at_paper_scale=sweeps["paper"],
+                      claims=own["claim"].table() if "claim" in own else {})
 
 
 def _layers(table: dict[str, Entry], scale: str) -> list[dict[str, Entry]]:
@@ -129,6 +142,8 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
     name = options.SYNONYMS.get(key, key)
     if key in _FIGURE_KEYS:
         setattr(sweep.figure, key, _FIGURE_KEYS[key](entry))
+    elif key == "differs":
+        sweep.figure.differs = f"{prose_of(entry)} {sweep.figure.differs}".strip()
     elif key == "trials":
         sweep.trials = int(values.count(1, MAX_TRIALS)(entry.value))
     elif key == "timeout":
@@ -145,7 +160,7 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         raise InputError("this key belongs at the top of the file, before any [table]")
     else:
         raise unknown("key", entry.path[-1],
-                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "trials", "timeout", "scale"])
+                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "differs", "trials", "timeout", "scale"])
 
 
 def _with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:

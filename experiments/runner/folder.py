@@ -5,11 +5,12 @@ import itertools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TextIO
 
 from ..formats import columns, results
 from ..formats.columns import Row
 from ..formats.text import InputError, replace_file, say
-from .plan import Plan
+from .plan import Trial
 
 
 class MismatchError(InputError):
@@ -17,12 +18,12 @@ class MismatchError(InputError):
         super().__init__(f"{file} holds results of {what}; give --out another folder, or move this one away")
 
 
-def saved_rows(folder: Path, plan: Plan, platform: Row) -> results.Results:
+def saved_rows(folder: Path, planned: Mapping[str, Trial], platform: Row) -> results.Results:
     """What a folder holds already, provided that the plan, run here, would have made the same trials."""
     file = folder / results.FILE_NAME
     saved = results.read(file) if file.exists() else results.Results()
     for row in saved.rows:
-        if row.get("trial_id") not in plan.trials:
+        if row.get("trial_id") not in planned:
             example = row.get("command") or f"{row['ds']} under {row['reclaimer']}"
             raise MismatchError(file, f"settings that this experiment does not have ({example})")
         _require_same(file, row, platform, columns.PLATFORM)
@@ -35,20 +36,30 @@ def _require_same(file: Path, old: Row, new: Row, names: Iterable[str]) -> None:
             raise MismatchError(file, f"another {name} ({old.get(name, '')!r}, now {new.get(name, '')!r})")
 
 
+def lock(folder: Path) -> TextIO:
+    """Makes the folder if need be, and keeps other runners out of it until the result is closed."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    file = (folder / ".lock").open("a")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError as error:
+        file.close()
+        raise InputError(f"another runner is writing to {folder}; wait for it to end") from error
+    return file
+
+
 class Folder:
     """Holds the folder's lock until it is closed."""
 
-    def __init__(self, path: Path, plan: Plan, platform: Row) -> None:
+    def __init__(self, path: Path, planned: Mapping[str, Trial], platform: Row) -> None:
         self.path = path
         self.file = path / results.FILE_NAME
-        self._plan = plan
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{path} is not a folder")
-        path.mkdir(parents=True, exist_ok=True)
-        self._lock = (path / ".lock").open("a")
+        self._planned = planned
+        self._lock = lock(path)
         try:
-            self._acquire()
-            saved = saved_rows(path, plan, platform)
+            saved = saved_rows(path, planned, platform)
         except BaseException:
             self.close()
             raise
@@ -58,21 +69,15 @@ class Folder:
         self._foreign_form = not self._appendable and self.file.exists() and self.file.stat().st_size > 0
         self._by_allocator = {row["allocator"]: row for row in self.rows if row["status"] == columns.OK}
 
-    def _acquire(self) -> None:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            raise InputError(f"another runner is writing to {self.path}; wait for it to end") from error
-
     def close(self) -> None:
         self._lock.close()
 
     def triples(self) -> set[str]:
-        return {self._plan.trials[row["trial_id"]].triple for row in self.rows}
+        return {self._planned[row["trial_id"]].triple for row in self.rows}
 
     def require_binaries(self, ids: Mapping[str, str]) -> None:
         for row in self.rows:
-            triple = self._plan.trials[row["trial_id"]].triple
+            triple = self._planned[row["trial_id"]].triple
             if row.get("binary_id") != ids[triple]:
                 raise MismatchError(self.file, f"other code ({triple} has changed since)")
 

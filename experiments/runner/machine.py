@@ -3,6 +3,7 @@
 import os
 import platform
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats.text import one_line
@@ -59,6 +60,22 @@ def details() -> dict[str, str]:
         "System": _field("/etc/os-release", "PRETTY_NAME", "=").strip('"'),
     }
     return {name: value for name, value in found.items() if value}
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where trials run: this machine, or a cluster's node."""
+    cells: dict[str, str]
+    details: dict[str, str]
+    build_folder: str = ""
+
+    @property
+    def cpus(self) -> int:
+        return int(self.cells["machine_cpus"])
+
+
+def here() -> Site:
+    return Site(cells(), details())
 
 
 def out_of_memory_kills() -> int:

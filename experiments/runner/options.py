@@ -43,6 +43,9 @@ OPTIONS = {
     "htm": Option(values.choice("auto", "rtm", "power", "emulated")),
     "papi": Option(values.papi_events),
     "latency": Option(values.switch),
+    "timeline": Option(values.switch),
+    "timeline_events": Option(values.count(0, 10**9)),
+    "perf": Option(values.switch),
     "max_memory": Option(values.size),
     "seed": Option(values.count(0, 2**64 - 1), "seed"),
 }
@@ -52,8 +55,11 @@ SYNONYMS = {"nwork": "threads", "i": "insert", "d": "delete", "k": "key_range", 
             "t": "duration", "insdel": "workload", "nprefill": "prefill_threads"}
 KEYS = (*TRIPLE, *OPTIONS, "workload", "set")
 
-# The driver has these too, but they concern the output of one trial.
-SINGLE_TRIAL = ("format", "timeline", "timeline_events")
+# The driver has this too, but it concerns the output of one trial.
+SINGLE_TRIAL = ("format",)
+
+# Where the driver writes its trace, in the folder that it runs in.
+TIMELINE_FILE = "timeline.csv"
 
 # A key cancels these where it overrides, and may not stand beside them.
 RIVALS = {"duration": ("ops",), "ops": ("duration",), "workload": MIX}
@@ -114,12 +120,12 @@ def tunables(settings: Settings) -> dict[str, str]:
 def arguments(settings: Settings) -> list[str]:
     """The driver's command line."""
     words = []
-    for key in (key for key in OPTIONS if key in settings):
+    for key in (key for key in OPTIONS if key in settings and key != "perf"):
         flag = "--" + key.replace("_", "-")
         if OPTIONS[key].parse is not values.switch:
             words += [flag, settings[key]]
         elif settings[key] == "true":
-            words.append(flag)
+            words += [flag, TIMELINE_FILE] if key == "timeline" else [flag]
     for name, value in tunables(settings).items():
         words += ["--set", f"{name}={value}"]
     return words

@@ -3,13 +3,14 @@
 import hashlib
 import itertools
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 
 from ..formats import columns
-from ..formats.manifest import Skipped
+from ..formats.manifest import TIMELINE_KINDS, Skipped
 from ..formats.text import InputError, unknown
 from . import options, values
 from .experiment import MAX_TRIALS, Choice, Experiment, Sweep, tie
@@ -57,9 +58,16 @@ class Trial:
 
     @property
     def expected_seconds(self) -> float:
-        """A rough figure: a microsecond for each operation that is counted, and for each key prefilled."""
+        """A rough figure: a microsecond for each operation, and in a list 2 ns more for each key."""
         timed = float(values.seconds(self.settings.get("duration", "0ms")))
-        return 0.02 + timed + 1e-6 * (self.prefill + int(self.settings.get("ops", 0)))
+        linear = (re.search("(?<!skip)_list", self.settings["ds"])
+                  or self.settings.get("set.max_height") == "1"
+                  or self.settings.get("set.uniform_heights") == "1")
+        each = 1e-6 + 2e-9 * self.prefill * bool(linear)
+        return 0.02 + timed + each * (self.prefill + int(self.settings.get("ops", 0))) + self.has("perf")
+
+    def has(self, switch: str) -> bool:
+        return self.settings.get(switch) == "true"
 
     @property
     def seconds_allowed(self) -> float:
@@ -92,8 +100,8 @@ def make(experiment: Experiment, project: Project) -> Plan:
         with sweep.entry.blamed():
             points.append([_combine(choices) for choices in
                            itertools.product(*(axis.choices for axis in sweep.axes.values()))])
-    structures, schemes = ({point[key] for each in points for point in each} for key in ("ds", "reclaimer"))
-    plan = Plan(project.catalogue(structures, schemes))
+    plan = Plan(project.catalogue(*({point[key] for each in points for point in each}
+                                    for key in options.TRIPLE)))
     for sweep, each in zip(experiment.sweeps, points):
         with sweep.entry.blamed():
             _add(plan, sweep, each)
@@ -130,6 +138,8 @@ def _combine(choices: Iterable[Choice]) -> Settings:
 
 def _add(plan: Plan, sweep: Sweep, points: list[Settings]) -> None:
     _check_tunables(plan.catalogue, sweep, points)
+    if sweep.figure.kind in TIMELINE_KINDS and any(point.get("timeline") != "true" for point in points):
+        raise InputError(f"a figure of the kind {sweep.figure.kind} needs timeline = true")
     ids = []
     for point in _runnable(plan, points):
         for repetition in range(sweep.trials):
@@ -169,7 +179,8 @@ def _runnable(plan: Plan, points: list[Settings]) -> Iterator[Settings]:
     """The points that can run, each with only the tunables that its pair has."""
     for point in points:
         pair = point["ds"], point["reclaimer"]
-        if reason := plan.catalogue.unsound.get(pair) or _misfit(plan.catalogue.kinds[point["ds"]], point):
+        if reason := (plan.catalogue.unsound.get(pair) or plan.catalogue.missing.get(point["allocator"])
+                      or _misfit(plan.catalogue.kinds[point["ds"]], point)):
             if Skipped(*pair, reason) not in plan.skipped:
                 plan.skipped.append(Skipped(*pair, reason))
             continue

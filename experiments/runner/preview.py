@@ -11,8 +11,12 @@ _BYTES_PER_KEY = 128  # An external tree has two nodes for each key.
 _IDLE_BYTES = 16 * 2**20
 
 
+def seconds_needed(trials: list[Trial]) -> float:
+    return sum(trial.expected_seconds for trial in trials)
+
+
 def time_needed(trials: list[Trial]) -> str:
-    seconds = math.ceil(sum(trial.expected_seconds for trial in trials))
+    seconds = math.ceil(seconds_needed(trials))
     if seconds < 120:
         return f"about {seconds} s"
     return f"about {seconds / 60:.0f} min" if seconds < 7200 else f"about {seconds / 3600:.1f} h"

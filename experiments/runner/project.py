@@ -21,6 +21,7 @@ _FOLDERS = {"ds": "ds", "reclaimer": "reclaimers", "allocator": "allocators"}
 class Catalogue:
     """What the headers declare."""
     unsound: dict[tuple[str, str], str]  # The reason, by structure and scheme.
+    missing: dict[str, str]  # What to install, by allocator.
     kinds: dict[str, str]  # By structure: map, queue, stack or none.
     structure_tunables: dict[str, Tunables]
     scheme_tunables: dict[str, Tunables]
@@ -32,18 +33,21 @@ class Catalogue:
 
 
 class Project:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, build_folder: str = "") -> None:
         self.root = root
-        self._bin = f"{os.environ.get('BUILD') or 'build'}/bin"
+        self.build_folder = build_folder or os.environ.get("BUILD") or "build"
+        self._bin = f"{self.build_folder}/bin"
 
     def headers(self) -> dict[str, list[str]]:
         return {key: sorted(path.stem for path in (self.root / folder).glob("[!.]*.hpp"))
                 for key, folder in _FOLDERS.items()}
 
-    def catalogue(self, structures: Collection[str], schemes: Collection[str]) -> Catalogue:
+    def catalogue(self, structures: Collection[str], schemes: Collection[str],
+                  allocators: Collection[str]) -> Catalogue:
         selection = [f"DS={' '.join(sorted(structures))}", f"RECLAIMER={' '.join(sorted(schemes))}"]
         pairs = csv.DictReader(self._make("list", *selection).splitlines())
         described = json.loads(self._make("describe", *selection))
+        missing = self._make("missing-allocators", f"ALLOCATOR={' '.join(sorted(allocators))}")
 
         def tunables(group: str, shared: list[object]) -> dict[str, Tunables]:
             return {name: {each["name"]: range(each["least"], each["most"] + 1)
@@ -53,6 +57,7 @@ class Project:
         return Catalogue(
             unsound={(pair["ds"], pair["reclaimer"]): pair["reason"] for pair in pairs
                      if pair["supported"] != "yes"},
+            missing={line.partition(" ")[0]: line.partition(" ")[2] for line in missing.splitlines()},
             kinds={name: traits["kind"] for name, traits in described["structures"].items()},
             structure_tunables=tunables("structures", []),
             scheme_tunables=tunables("reclaimers", described["free_tunables"]),
@@ -61,6 +66,11 @@ class Project:
 
     def build(self, triples: Iterable[str], jobs: int) -> None:
         self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in sorted(triples)))
+
+    def libraries_with_symbols(self) -> Path:
+        """A folder of the allocators' libraries, relinked with the names that the packages strip."""
+        self._make("symbols")
+        return self.root / self.build_folder / "symbols"
 
     def binary(self, triple: str) -> Path:
         return self.root / self._bin / triple
@@ -74,9 +84,10 @@ class Project:
         return {key: one_line(value) for key, _, value in lines if key in ("compiler", "flags")}
 
     def commit(self) -> str:
-        """Empty outside a git checkout."""
+        """From git, or as `make dist` and `make install` have noted it. Otherwise empty."""
         if not (self.root / ".git").exists():
-            return ""
+            noted = self.root / "COMMIT"
+            return one_line(noted.read_text(errors="replace")) if noted.is_file() else ""
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         try:
             return subprocess.run(command, cwd=self.root, capture_output=True, text=True).stdout.strip()
@@ -84,7 +95,7 @@ class Project:
             return ""
 
     def _make(self, *arguments: str) -> str:
-        command = ["make", "-s", "--no-print-directory", *arguments]
+        command = ["make", "-s", f"BUILD={self.build_folder}", *arguments]
         done = subprocess.run(command, cwd=self.root, stdout=subprocess.PIPE, text=True, errors="replace")
         if done.returncode != 0:
             shown = shlex.join(command[:7]) + (" ..." if command[7:] else "")

@@ -7,23 +7,33 @@ from tqdm import tqdm
 
 from ..formats import columns
 from ..formats.columns import Row
-from ..formats.text import InputError
+from ..formats.text import InputError, say
+from . import machine
 from . import trial as one_trial
 from .folder import Folder
+from .perf import Profiler
 from .plan import Trial
 from .project import Project
+
+
+def warn_if_busy() -> list[str]:
+    if (busy := machine.busy_cpus()) <= 0.5:
+        return []
+    say(warning := f"warning: other programs kept {busy:.1f} CPUs busy when the trials began")
+    return [warning]
 
 
 def run(trials: list[Trial], folder: Folder, project: Project, binary_ids: Mapping[str, str],
         provenance: Row) -> list[str]:
     """Returns the driver's warnings, each of which it shows once."""
     warnings: dict[str, None] = {}
+    profiler = Profiler(project, trials)
     with _progress_bar(trials) as bar:
         for done, trial in enumerate(trials, 1):
             if project.binary_id(trial.triple) != binary_ids[trial.triple]:
                 raise InputError(f"{project.binary(trial.triple)} was rebuilt from other code during the "
                                  f"sweep; the rows so far are in {folder.file}")
-            row, messages = one_trial.run(trial, project.binary(trial.triple))
+            row, messages = one_trial.run(trial, project.binary(trial.triple), folder.path, profiler)
             folder.add(row | provenance | {"binary_id": binary_ids[trial.triple], "trial_id": trial.id})
             if row["status"] != columns.OK:
                 bar.write(f"{row['status']}: {trial.command}: {row.get('detail', '')}", file=sys.stderr)

@@ -5,13 +5,15 @@ import ctypes
 import os
 import signal
 import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..formats import columns, results
+from ..formats import columns, results, timeline
 from ..formats.columns import Row
 from ..formats.text import InputError, one_line
 from . import machine, options
+from .perf import Profiler
 from .plan import Trial
 
 _USAGE_ERROR = 2
@@ -26,10 +28,26 @@ class _Exit:
     messages: list[str]
 
 
-def run(trial: Trial, binary: Path) -> tuple[Row, list[str]]:
-    """The trial's row, and the lines that the driver wrote to standard error."""
+def run(trial: Trial, binary: Path, folder: Path, profiler: Profiler) -> tuple[Row, list[str]]:
+    """The trial's row, and the lines that the driver wrote to standard error. A trace goes into `folder`."""
+    command = [str(binary), *trial.arguments]
+    if not trial.has("timeline") and not trial.has("perf"):
+        return _run(trial, command)
+    with tempfile.TemporaryDirectory(prefix=".trial-", dir=folder) as name:
+        scratch = Path(name)
+        row, messages = _run(trial, profiler.prefix(trial) + command, scratch)
+        if row["status"] == columns.OK:
+            row |= profiler.cells(trial, scratch)
+            if trial.has("timeline") and trial.settings.get("timeline_events") != "0":
+                timeline.store(folder, trial.id, (scratch / options.TIMELINE_FILE).read_bytes())
+    return row, messages
+
+
+def _run(trial: Trial, command: list[str], folder: Path | None = None) -> tuple[Row, list[str]]:
     kills = machine.out_of_memory_kills()
-    ended = _execute([str(binary), *trial.arguments], trial.seconds_allowed)
+    ended = _execute(command, trial.seconds_allowed, folder)
+    if ended.code == -signal.SIGTERM:
+        raise KeyboardInterrupt  # A batch system ends all processes, and may begin with this one.
     asked = {"format_version": str(columns.FORMAT_VERSION), **options.cells(trial.settings),
              "trial": str(trial.repetition), "ds_kind": trial.kind, "command": trial.command}
     printed = _printed_row(ended.output)
@@ -66,10 +84,10 @@ def _die_with_runner() -> None:
     _prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
-def _execute(command: list[str], timeout: float) -> _Exit:
+def _execute(command: list[str], timeout: float, folder: Path | None) -> _Exit:
     # In its own process group, so that Ctrl-C reaches the runner alone and is not saved as a crash.
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
-                          text=True, errors="replace", process_group=0,
+                          text=True, errors="replace", process_group=0, cwd=folder,
                           preexec_fn=_die_with_runner) as process:
         try:
             with contextlib.suppress(subprocess.TimeoutExpired):

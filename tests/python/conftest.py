@@ -19,7 +19,7 @@ def project(tmp_path, monkeypatch):
     from fake_project import FakeProject
     for variable in ("BUILD", "MAKEFLAGS"):
         monkeypatch.delenv(variable, raising=False)
-    monkeypatch.setattr(command, "_draw", lambda folder: None)
+    monkeypatch.setattr(command, "_draw", lambda *arguments: None)
     monkeypatch.setattr(machine, "busy_cpus", lambda: 0.0)
     monkeypatch.chdir(tmp_path)
     return FakeProject(tmp_path)

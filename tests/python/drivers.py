@@ -7,8 +7,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 REPOSITORY = Path(__file__).resolve().parents[2]
-BUILD = REPOSITORY / (os.environ.get("BUILD") or "build")
+BUILD_NAME = os.environ.get("BUILD") or "build"
+BUILD = REPOSITORY / BUILD_NAME
 
 TREE = "dgt_tree.debra.jemalloc"
 
@@ -22,8 +25,10 @@ def make(*arguments, cwd=REPOSITORY):
 
 @functools.cache
 def binary(triple):
-    target = f"{os.environ.get('BUILD') or 'build'}/bin/{triple}"
+    target = f"{BUILD_NAME}/bin/{triple}"
     built = make(f"-j{len(os.sched_getaffinity(0))}", target)
+    if "is not installed: install" in built.stderr:
+        pytest.skip(built.stderr.splitlines()[0])
     assert built.returncode == 0, built.stderr
     return REPOSITORY / target
 

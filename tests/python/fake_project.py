@@ -17,6 +17,8 @@ BUILD ?= build
 .PHONY: toolchain
 list: ; @cat list.csv
 describe: ; @cat describe.json
+missing-allocators: ; @cat missing
+symbols: ;
 toolchain: ; @cat toolchain
 $(BUILD)/bin/%: driver
 \t@mkdir -p $(@D) && cp driver $@ && echo build $(@F) >> log
@@ -29,7 +31,7 @@ echo "run $name $*" >> "$root/log"
 ds=${name%%.*} allocator=${name##*.} scheme=${name#*.}
 scheme=${scheme%.*} status=ok detail= code=0 version=5.3
 while [ $# -gt 0 ]; do
-  case $1 in --threads) threads=$2 ;; --trial) trial=$2 ;; esac
+  case $1 in --threads) threads=$2 ;; --trial) trial=$2 ;; --timeline) echo "$name" > "$2" ;; esac
   shift
 done
 [ ! -e "$root/on.$scheme" ] || . "$root/on.$scheme"
@@ -52,6 +54,7 @@ class FakeProject:
         self.write("toolchain", "compiler=g++ 12\nflags=-O3 -march=native\n")
         self.write("driver", DRIVER).chmod(0o755)
         self.write("log", "")
+        self.write("missing", "")
         for name in ("jemalloc", "glibc"):
             self.write(f"allocators/{name}.hpp", "")
         for name in STRUCTURES:

@@ -81,7 +81,7 @@ def test_rows_that_differ_in_a_setting_are_told_apart(column):
        st.sampled_from(["", "allocator", "free_policy", "put_pct"]))
 def test_a_point_never_holds_unlike_rows(changes, x, series):
     rows = [row(**{column: OTHER_VALUES[column] for column in changed}) for changed in changes]
-    found = points(arrange(rows, x=x, series=series))
+    found = points(arrange(rows, x=x, series=[series] * bool(series)))
     assert sum(len(point.trials) for point in found) == len(rows)
     assert all(trial.row == point.trials[0].row for point in found for trial in point.trials)
 
@@ -97,6 +97,12 @@ def test_variants_are_named_in_the_legend():
     rows = sweep() + sweep(free_policy="amortized") + sweep(reclaimer="hp", tunables="limit=8;other=1") \
         + sweep(reclaimer="hp", tunables="limit=64;other=1")
     assert legend(arrange(rows)) == ["debra", "debra (amortized free)", "hp (limit=8)", "hp (limit=64)"]
+
+
+def test_a_second_series_key_names_the_lines_instead_of_splitting_the_panel():
+    arranged = arrange(sweep() + sweep(ds="lazy_list") + sweep(reclaimer="hp"), series=["reclaimer", "ds"])
+    assert len(arranged.panels) == 1
+    assert legend(arranged) == ["debra (hm_list)", "debra (lazy_list)", "hp (hm_list)"]
 
 
 def test_failed_trials_stay_in_their_point_and_out_of_its_mean():
@@ -182,7 +188,7 @@ def test_rows_alone_give_figures_with_embedded_fonts(tmp_path):
 
 
 def test_emulation_is_marked_whatever_the_series():
-    canvas = draw(sweep(htm="emulated"), series="allocator", x="reclaimer")
+    canvas = draw(sweep(htm="emulated"), series=["allocator"], x="reclaimer")
     assert legend_texts(canvas) == ["jemalloc (emulated HTM)"]
     assert "Emulated HTM" in canvas.texts[1].get_text().replace("\n", " ")
 

@@ -177,13 +177,13 @@ TEST(Tunables, ABatchForEachPeerFollowsTheThreadsUnlessItIsGiven) {
 
 // hp scans after twice as many retires as there are hazard pointers, which shows how many it counts.
 TEST(Slots, ALowSkipListIsScannedForOnlyThoseThatItUses) {
-  using hp_domain = domain<hp, glibc, skip_list>;
+  using skip_domain = domain<hp, glibc, skip_list>;
   const auto scans = [](std::uint64_t max_height) {
     settings config = with("scan_every", 1);
     config.set("max_height", max_height);
-    hp_domain memory(config);
-    skip_list<hp_domain> list(memory, 64);
-    hp_domain::thread self(memory);
+    skip_domain memory(config);
+    skip_list<skip_domain> list(memory, 64);
+    skip_domain::thread self(memory);
     churn(list, self, 1 + 26 * 98);
     return memory.totals().events.at(0).count;
   };

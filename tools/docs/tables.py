@@ -56,7 +56,8 @@ def default(tunable: Traits) -> str:
 
 
 def defaults(traits: Traits) -> str:
-    return code(f"{each['name']}{'<=' if each['per_peer'] else '='}{each['default']}" for each in traits["tunables"])
+    return code(f"{each['name']}{'<=' if each['per_peer'] else '='}{each['default']}"
+                for each in traits["tunables"])
 
 
 def tunable_table(owners: dict[str, list[Traits]]) -> str:

@@ -1,6 +1,7 @@
 # Names, flags and recipes that the other rules share.
 
 comma := ,
+hash := \#
 empty :=
 space := $(empty) $(empty)
 
@@ -30,7 +31,7 @@ JOBS ?= $(shell nproc)
 compile = mkdir -p $(@D) && tools/compile.sh $(CXX) $(LANGUAGE) $(1) -I. $(CPPFLAGS) -MMD -MP -c $< -o $@
 
 # $(call write_prelude,HEADER): a header to precompile. Parsing it would be nearly half of compiling each pair.
-write_prelude = mkdir -p $(@D) && printf '#include "%s"\n' common/domain.hpp common/scheme.hpp $(1) >$@
+write_prelude = mkdir -p $(@D) && printf '$(hash)include "%s"\n' common/domain.hpp common/scheme.hpp $(1) >$@
 
 # Whatever is compiled depends on this file, which changes when the compiler or the flags do.
 TOOLCHAIN := $(BUILD)/toolchain

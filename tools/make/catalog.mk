@@ -20,11 +20,11 @@ $(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN) $(BUILD)/catalog/libraries
 	@$(call compile,-O0 $(catalog_flags))
 
 $(CATALOG): $(CATALOG).o $(BUILD)/catalog/main.o
-	@$(CXX) $^ -o $@
+	@$(CXX) $(LDFLAGS) $^ -o $@
 
 # $(call for_pairs,PREFIX): makes PREFIX<pair> for each sound pair of DS and RECLAIMER; with COVER=1, only for
 # enough pairs to cover every scheme, and every structure under every family. The rule must depend on $(CATALOG).
-for_pairs = pairs=$$($(CATALOG) $(if $(COVER),cover,pairs)) && $(MAKE) $$(printf '$(1)%s ' $$pairs)
+for_pairs = pairs=$$($(EMULATOR) $(CATALOG) $(if $(COVER),cover,pairs)) && $(MAKE) $$(printf '$(1)%s ' $$pairs)
 
 .PHONY: list describe
 list: $(CATALOG) ## Print every pair as CSV, with the reason if it is unsound

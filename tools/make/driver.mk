@@ -56,6 +56,20 @@ drivers: $(CATALOG)
 	  [ -n "$$targets" ] && $(MAKE) $$targets
 endif
 
+# A line for each allocator whose library is not installed: its name, and what its header says about that.
+.PHONY: missing-allocators symbols
+missing-allocators:
+	@for name in $(call chosen,ALLOCATOR,allocators); do $(CXX) $(CPPFLAGS) -I. -E -x c++ allocators/$$name.hpp 2>&1 >/dev/null | \
+	  sed -n "s/.*error: .*smrbench: \([^\"]*\).*/$$name \1/p"; done
+
+# Distributions strip jemalloc of the names that a profile needs. Its archive has the same code, with them.
+jemalloc_archive = $(filter /%,$(shell $(CXX) -print-file-name=libjemalloc_pic.a))
+symbols:
+	@mkdir -p $(BUILD)/symbols $(if $(jemalloc_archive),&& $(MAKE) $(BUILD)/symbols/libjemalloc.so.2)
+
+$(BUILD)/symbols/%.so.2: $$(jemalloc_archive)
+	@$(CXX) -shared -pthread -Wl,-soname,$(@F) -Wl,--whole-archive $< -Wl,--no-whole-archive -o $@
+
 $(BUILD)/test/unit-bin/driver_%: GTEST += $(driver_libraries)
 $(patsubst tests/unit/%.cpp,$(BUILD)/test/unit-bin/%,$(wildcard tests/unit/driver_*.cpp)): $(driver_objects)
 

@@ -18,14 +18,14 @@ $(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TEST_PRELUDE).gch $(TOOL
 
 pair_tests := $(patsubst tests/%.cpp,$(BUILD)/test/%.o,$(wildcard tests/pairs/*.cpp))
 $(BUILD)/test/bin/%: $(BUILD)/test/subjects/%.o $(pair_tests)
-	@mkdir -p $(@D) && $(CXX) $(SANITIZE) $^ $(call libraries_of,$*) $(GTEST) -o $@
+	@mkdir -p $(@D) && $(CXX) $(SANITIZE) $(LDFLAGS) $^ $(call libraries_of,$*) $(GTEST) -o $@
 
 # $(call quietly,NAME,COMMAND): one line if the command passes, and all that it printed if not.
 quietly = if output=$$(timeout $(TEST_SECONDS) $(2) 2>&1); then echo "ok      $(1)"; \
   else status=$$?; printf '%s\n' "$$output"; echo "FAILED  $(1) (exit $$status)"; exit 1; fi
 
 stress-%: $(BUILD)/test/bin/%
-	@$(call quietly,stress $*,$< --gtest_brief=1)
+	@$(call quietly,stress $*,$(EMULATOR) $< --gtest_brief=1)
 
 # Each file in tests/unit is a program of its own.
 $(BUILD)/test/unit/%.o: tests/unit/%.cpp $(TOOLCHAIN)

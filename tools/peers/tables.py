@@ -26,7 +26,8 @@ def ratios(match: Match, measured: Measured) -> list[float]:
 
 
 def cells(contest: Contest, measured: Measured) -> str:
-    rows = ([str(match.cell), *(spread([each / 1e6 for each in measured[run]], ".3g") for run in runs_of(match)),
+    rows = ([str(match.cell),
+             *(spread([each / 1e6 for each in measured[run]], ".3g") for run in runs_of(match)),
              spread(ratios(match, measured))] for match in contest.matches)
     return f"## {contest.title}\n\n" + table(["Cell", "Ours, Mops/s", "Theirs, Mops/s", "Ratio"], rows)
 

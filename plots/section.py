@@ -1,0 +1,81 @@
+"""One figure of an experiment: its images, and the numbers behind them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from experiments.formats import results
+from experiments.formats.manifest import TIMELINE_KINDS, Figure
+from experiments.formats.text import replace_file, say
+
+from . import chart, labels, layout, timeline
+from .layout import Layout, Summary
+from .observations import Observation
+
+
+@dataclass
+class Section:
+    figure: Figure
+    layout: Layout
+    trials: list[Observation]
+    metrics: list[str] = field(default_factory=list)
+    unmeasured: list[str] = field(default_factory=list)
+    images: list[Path] = field(default_factory=list)
+
+    @property
+    def missing(self) -> int:
+        return len(set(self.figure.trial_ids) - {trial.row.get("trial_id") for trial in self.trials})
+
+    @property
+    def notes(self) -> list[str]:
+        """Why cells of its table are empty."""
+        shown = {"flush_time_pct", "lock_time_pct"} & set(self.figure.y)
+        return sorted({trial.row.get("perf_note", "") for trial in self.trials if shown} - {""})
+
+    def table(self) -> list[list[str]]:
+        """A header, and then the numbers behind each point."""
+        units = {name: labels.metric(name, max(trial.measured(name) or 0 for trial in self.trials))
+                 for name in self.metrics}
+        x = self.layout.x
+        lines = [["Panel", "Series", labels.axis(x), "Trials", *(unit[0] for unit in units.values())]]
+        for panel in self.layout.panels:
+            for series, points in panel.points.items():
+                lines += [[panel.title, series.label, labels.value(x, point.x), tally(point.trials),
+                           *(_spread(point.summary(name), unit[1]) for name, unit in units.items())]
+                          for point in points]
+        repeats_series = x == (self.figure.series or ["reclaimer"])[0]
+        return [line[:2] + line[2 + repeats_series:] for line in lines]
+
+
+def _spread(summary: Summary | None, unit: float) -> str:
+    if not summary:
+        return ""
+    mean, least, most = (f"{number / unit:,.0f}" if number / unit >= 999.5 else f"{number / unit:.3g}"
+                         for number in summary)
+    return mean if least == most else f"{mean} ({least} to {most})"
+
+
+def tally(trials: list[Observation]) -> str:
+    statuses = Counter(trial.row["status"] for trial in trials).most_common()
+    return ", ".join(f"{count:,} {status}" for status, count in statuses)
+
+
+def draw(figure: Figure, trials: list[Observation], source: Path, out: Path) -> Section:
+    """Writes the figure's files into `out`. The traces are in `source`."""
+    section = Section(figure, layout.arrange(figure, trials), trials)
+    for metric in figure.y or layout.default_metrics(trials):
+        unmeasured = {trial.measured(metric) for trial in trials if trial.ok} == {None}
+        (section.unmeasured if unmeasured and figure.kind == "chart" else section.metrics).append(metric)
+    for metric in section.unmeasured:
+        say(f"warning: no trial of the figure {figure.name} measured {metric}")
+    if figure.kind == "table":
+        replace_file(out / f"{figure.name}-table.csv", results.render(section.table()))
+    elif figure.kind in TIMELINE_KINDS:
+        section.images += timeline.save(figure, section.layout, timeline.traces(section.layout, source),
+                                        out / f"{figure.name}-{figure.kind}")
+    else:
+        for metric in section.metrics:
+            stem = f"{figure.name}-{re.sub(r'[^a-z0-9]+', '_', metric)}"
+            section.images += chart.save(figure, section.layout, metric, out / stem)
+    return section

@@ -1,0 +1,88 @@
+"""What every image has around its panels, a title, a legend and a footnote, and its PNG and PDF files."""
+
+import io
+import math
+import textwrap
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure as Canvas
+
+from experiments.formats.manifest import Figure
+from experiments.formats.text import replace_file
+
+from . import style
+
+_Panel = TypeVar("_Panel")
+
+_PANELS_PER_IMAGE = 12
+_MIN_WIDTH_INCHES = 5.0
+_CHARACTERS_PER_INCH = 14.5
+_GAP_INCHES = 0.06
+
+
+def save(panels: list[_Panel], draw: Callable[[list[_Panel]], Canvas], stem: Path) -> Iterator[Path]:
+    """Writes STEM.png and STEM.pdf, then STEM-2 and so on if there are many panels. Yields the PNGs."""
+    with matplotlib.style.context(["default", style.RC]):
+        for page, start in enumerate(range(0, len(panels), _PANELS_PER_IMAGE), 1):
+            canvas = draw(panels[start:start + _PANELS_PER_IMAGE])
+            name = stem.name + (f"-{page}" if page > 1 else "")
+            for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+                data = io.BytesIO()
+                canvas.savefig(data, format=kind, dpi=200, metadata=metadata)
+                replace_file(stem.with_name(f"{name}.{kind}"), data.getvalue())
+            yield stem.with_name(f"{name}.png")
+
+
+def blank(width: float) -> Canvas:
+    """frame() gives it its height."""
+    canvas = Canvas(figsize=(max(width, _MIN_WIDTH_INCHES), 3))
+    FigureCanvasAgg(canvas)
+    return canvas
+
+
+def wrap(text: str, inches: float) -> str:
+    return textwrap.fill(text, int(inches * _CHARACTERS_PER_INCH), break_on_hyphens=False)
+
+
+def _inches(canvas: Canvas, artist: Artist) -> tuple[float, float]:
+    box = artist.get_window_extent(canvas.canvas.get_renderer())
+    return box.width / canvas.dpi, box.height / canvas.dpi
+
+
+def _legend(canvas: Canvas, entries: list[tuple[object, str]]) -> Artist:
+    # matplotlib would leave out a label that starts with an underscore.
+    texts = [wrap(text, canvas.get_figwidth() - 1).replace("_", " _", text.startswith("_"))
+             for _, text in entries]
+    for count in dict.fromkeys(math.ceil(len(texts) / rows) for rows in range(1, len(texts) + 1)):
+        legend = canvas.legend([handle for handle, _ in entries], texts, ncol=count, loc="upper center",
+                               frameon=False, borderaxespad=0, handlelength=2.6, columnspacing=1.2,
+                               handletextpad=0.5)
+        if count == 1 or _inches(canvas, legend)[0] <= canvas.get_figwidth():
+            break
+        legend.remove()
+    return legend
+
+
+def frame(canvas: Canvas, panels_height: float, figure: Figure, entries: list[tuple[object, str]],
+          footnote: str) -> None:
+    """Gives the title, the legend and the footnote bands of their own, so that none can cover data."""
+    width = canvas.get_figwidth()
+    legend = _legend(canvas, entries)
+    heading = canvas.text(0.5, 1, wrap(figure.title, 0.75 * width), ha="center", va="top", size=10,
+                          weight="bold")
+    notes = "\n".join(wrap(text, 1.15 * width) for text in (footnote, figure.differs) if text)
+    foot = canvas.text(0.5, 0, notes, ha="center", va="bottom", size=7, color="0.3")
+    title_band, legend_band, foot_band = (_inches(canvas, each)[1] + _GAP_INCHES
+                                          for each in (heading, legend, foot))
+    height = title_band + legend_band + panels_height + foot_band
+    canvas.set_figheight(height)
+    heading.set_y(1 - _GAP_INCHES / height)
+    legend.set_bbox_to_anchor((0.5, 1 - (title_band + _GAP_INCHES / 2) / height))
+    foot.set_y(_GAP_INCHES / 2 / height)
+    canvas.set_layout_engine("constrained", rect=(0, foot_band / height, 1, panels_height / height),
+                             w_pad=0.08, h_pad=_GAP_INCHES)

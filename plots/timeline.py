@@ -1,0 +1,169 @@
+"""Figures of single trials, from their traces: timelines of frees, and garbage by epoch."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from experiments.formats import timeline
+from experiments.formats.manifest import Figure
+from experiments.formats.text import counted
+from experiments.formats.timeline import Event, Timeline
+
+from . import labels, sheet, style
+from .layout import Layout
+from .panel import short_ticks
+
+_EVENTS = {"batches": ("batch", "freeing a batch"),
+           "long_frees": ("long_free", "frees that took 10 µs or more")}
+_BOX_COLOURS = ("#e69f00", "#7f3b08")  # In turn, so that neighbours can be told apart.
+_DOT: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.2, "color": "#0050c8"}
+_GARBAGE: dict[str, Any] = {"color": "#333333", "linewidth": 0.8}
+_MOST_ROWS = 20
+_BOXES_PER_ROW = 40
+_MOST_VECTOR_POINTS = 3000
+_PANEL_WIDTH_INCHES = 4.6
+
+
+@dataclass
+class Trace:
+    """One panel."""
+    title: str
+    scheme: str
+    oversubscribed: bool
+    events: Timeline | None  # None if no trial of the point ended well.
+    trouble: str
+
+
+def traces(layout: Layout, folder: Path) -> list[Trace]:
+    """The first trace of each point."""
+    found = []
+    for panel in layout.panels:
+        for series, points in panel.points.items():
+            for point in points:
+                trials = sorted(point.trials, key=lambda trial: float(trial.row.get("trial") or 0))
+                loaded = (timeline.read(folder, trial.row.get("trial_id", ""))
+                          for trial in trials if trial.ok)
+                crowded = float(trials[0].get("threads") or 0) > (panel.cpus or math.inf)
+                x = labels.phrase(layout.x, point.x) if layout.x != "reclaimer" else ""
+                x += " (oversubscribed)" * (crowded and layout.x == "threads")
+                statuses = sorted({trial.row["status"] for trial in trials if not trial.ok})
+                title = ", ".join(filter(None, [series.label, panel.title, x]))
+                found.append(Trace(title, series.name, crowded, next(filter(None, loaded), None),
+                                   ", ".join(statuses)))
+    return found
+
+
+def save(figure: Figure, layout: Layout, panels: list[Trace], stem: Path) -> Iterator[Path]:
+    return sheet.save(panels, lambda some: draw(figure, layout, some), stem)
+
+
+def span(panels: list[Trace], event: str) -> float:
+    """Milliseconds in which the panel with the fewest boxes has enough of them to show a pattern."""
+    return max(each.complete_until * each.workers * _BOXES_PER_ROW / max(len(each.named(event)), 1)
+               for panel in panels if (each := panel.events))
+
+
+def draw(figure: Figure, layout: Layout, panels: list[Trace]) -> Canvas:
+    columns = min(len(panels), 2)
+    rows = math.ceil(len(panels) / columns)
+    canvas = sheet.blank(_PANEL_WIDTH_INCHES * columns)
+    grid = canvas.add_gridspec(rows, columns)
+    threads = max((min(panel.events.workers, _MOST_ROWS) for panel in panels if panel.events), default=1)
+    upper_inches = max(0.9, 0.12 * threads) if figure.kind in _EVENTS else 0
+    for index, panel in enumerate(panels):
+        if panel.events and figure.kind in _EVENTS:
+            halves = grid[index].subgridspec(2, 1, height_ratios=[upper_inches, 0.8])
+            upper, lower = halves.subplots(sharex=True)
+            # Preemption sets a time scale of its own.
+            alike = [other for other in panels if other.oversubscribed == panel.oversubscribed]
+            event = _EVENTS[figure.kind][0]
+            _timeline(upper, lower, panel.events, event, span(alike, event))
+        else:
+            upper = canvas.add_subplot(grid[index])
+            _by_epoch(upper, panel)
+        lost = panel.events.dropped if panel.events else 0
+        title = panel.title + f"; {counted(lost, 'later event')} dropped" * bool(lost)
+        upper.set_title(sheet.wrap(title, canvas.get_figwidth() / columns - 0.6))
+    if figure.kind not in _EVENTS:
+        _share_y(canvas.axes, panels)
+    sheet.frame(canvas, rows * (upper_inches + 1.9), figure, _legend(figure, panels),
+                f"{layout.shared}. " * bool(layout.shared) + "One trial a panel.")
+    return canvas
+
+
+def _legend(figure: Figure, panels: list[Trace]) -> list[tuple[object, str]]:
+    if figure.kind not in _EVENTS:
+        return [(Line2D([], [], color=style.marker(name)["color"]), name)
+                for name in dict.fromkeys(panel.scheme for panel in panels)]
+    return [(Patch(color=_BOX_COLOURS[0]), _EVENTS[figure.kind][1]), (Line2D([], [], **_DOT), "epoch change"),
+            (Line2D([], [], **_GARBAGE), "garbage")]
+
+
+def _plot(axes: Axes, xs: list[float], ys: list[float], **look: Any) -> None:
+    axes.plot(xs, ys, rasterized=len(xs) > _MOST_VECTOR_POINTS, **look)
+
+
+def _timeline(upper: Axes, lower: Axes, trace: Timeline, event: str, milliseconds: float) -> None:
+    start = max(0, (trace.complete_until - milliseconds) / 2)
+    end = trace.complete_until - start
+
+    def within(name: str) -> list[Event]:
+        return [each for each in trace.named(name) if each.end >= start and each.start <= end]
+
+    rows = min(trace.workers, _MOST_ROWS)
+    boxes, epochs = within(event), within("epoch")
+    for row in range(rows):
+        own = [(each.start, each.end - each.start) for each in boxes if each.thread == row]
+        # The edge keeps a box visible that is narrower than a pixel.
+        upper.broken_barh(own, (row - 0.35, 0.7), color=_BOX_COLOURS, linewidth=0.4,
+                          rasterized=len(boxes) > _MOST_VECTOR_POINTS)
+    dots = [(each.start, float(row)) for each in epochs for row in (each.thread or 0, -1) if row < rows]
+    _plot(upper, [x for x, _ in dots], [y for _, y in dots], **_DOT)
+    shown = list(range(0, rows, math.ceil(rows / 8)))
+    upper.set_yticks([-1, *shown], ["all", *map(str, shown)])
+    upper.set(ylim=(-1.6, rows - 0.4),
+              ylabel="Thread" if rows == trace.workers else f"Thread (of {trace.workers})")
+    upper.grid(False)
+    samples = sorted((each.start, each.value) for name in ("epoch", "garbage") for each in trace.named(name)
+                     if each.value is not None)
+    inside = [index for index, (time, _) in enumerate(samples) if start <= time <= end] or [0, len(samples)]
+    samples = samples[max(inside[0] - 1, 0):inside[-1] + 2]  # One more on each side, to reach the edges.
+    _plot(lower, [time for time, _ in samples], [nodes for _, nodes in samples], **_GARBAGE)
+    top = 1.1 * max((nodes for _, nodes in samples), default=0) or 1
+    lower.set(xlim=(start, end), ylim=(0, top), xlabel="Time (ms)", ylabel="Garbage\n(nodes)")
+    lower.ticklabel_format(axis="x", useOffset=False)
+    lower.xaxis.set_major_locator(ticker.MaxNLocator(6))
+    short_ticks(lower.yaxis)
+
+
+def _by_epoch(axes: Axes, panel: Trace) -> None:
+    epochs = panel.events.named("epoch") if panel.events else []
+    known = [(number, each.value) for number, each in enumerate(epochs, 1)
+             if each.value is not None and panel.events and each.start <= panel.events.complete_until]
+    if not known:
+        reason = "no epochs" if panel.events else f"no trace: {panel.trouble or 'its file is missing'}"
+        axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", color="#cc0000")
+        axes.set(xticks=[], yticks=[])
+        return
+    _plot(axes, [number for number, _ in known], [nodes for _, nodes in known],
+          color=style.marker(panel.scheme)["color"], linewidth=0.7)
+    axes.set(xlabel="Epoch", ylabel="Garbage (nodes)", xlim=(0, known[-1][0] + 1))
+    short_ticks(axes.xaxis)
+    short_ticks(axes.yaxis)
+
+
+def _share_y(all_axes: list[Axes], panels: list[Trace]) -> None:
+    for crowded in (False, True):
+        alike = [axes for axes, panel in zip(all_axes, panels)
+                 if panel.oversubscribed == crowded and axes.lines]
+        top = max((axes.get_ylim()[1] for axes in alike), default=1)
+        for axes in alike:
+            axes.set_ylim(0, top)
