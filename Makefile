@@ -13,14 +13,16 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 include tools/make/base.mk
 include $(filter-out tools/make/base.mk,$(sort $(wildcard tools/make/*.mk)))
 
-.PHONY: demo help clean
+.PHONY: setup demo help clean
 
-demo: ## Install what is missing, run a short sweep, and draw it
-	@tools/setup.sh run
+setup: ## Install the packages that experiments need
+	@tools/setup.sh run optional
+
+demo: setup ## Install what is missing, run a short sweep, and draw it
 	@experiments/run.sh demo
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile tools/make/*.mk | expand -t 12
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile tools/make/*.mk | expand -t 14
 	@echo
 	@echo 'DS, RECLAIMER and ALLOCATOR each take a name or a list. BUILD, CXX, CXXFLAGS and ARCH set up the build.'
 

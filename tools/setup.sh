@@ -19,31 +19,40 @@ first_that() {
   return 1
 }
 
-wanted=()
-for group in "$@"; do
-  grep -q "^$group:" "$list" || { echo "setup: $list has no group '$group'" >&2; exit 2; }
-  read -ra names <<<"$(sed -n "s/^$group://p" "$list" | tr '\n' ' ')"
-  wanted+=("${names[@]}")
-done
-
-if ! command -v dpkg-query >/dev/null; then
-  echo "setup: this is not Debian or Ubuntu. Going on; you need the counterparts of: ${wanted[*]}" >&2
-  exit 0
-fi
-
 missing=()
-for entry in "${wanted[@]}"; do
-  first_that is_installed "$entry" >/dev/null || missing+=("$entry")
+required=()
+for group in "$@"; do
+  grep -q "^$group?\?:" "$list" || { echo "setup: $list has no group '$group'" >&2; exit 2; }
+  read -ra entries <<<"$(sed -n "s/^$group?\?://p" "$list" | tr '\n' ' ')"
+  for entry in "${entries[@]}"; do
+    first_that is_installed "$entry" >/dev/null && continue
+    missing+=("$entry")
+    if grep -q "^$group:" "$list"; then required+=("$entry"); fi
+  done
 done
 [[ ${#missing[@]} -eq 0 ]] && exit 0
 
+if ! command -v dpkg-query >/dev/null; then
+  echo "setup: this is not Debian or Ubuntu. Going on; you need the counterparts of: ${missing[*]}" >&2
+  exit 0
+fi
+
+is_required() { [[ " ${required[*]} " == *" $1 "* ]]; }
+name_of() { first_that is_available "$1" || echo "${1%%|*}"; }
+
 as_root=()
-if [[ $EUID -ne 0 ]]; then
+if [[ $(id -u) -ne 0 ]]; then
   as_root=(sudo)
   [[ -t 0 ]] || as_root+=(--non-interactive)
   if ! command -v sudo >/dev/null || ! "${as_root[@]}" true; then
+    needed=() extra=()
+    for entry in "${missing[@]}"; do
+      if is_required "$entry"; then needed+=("$(name_of "$entry")"); else extra+=("$(name_of "$entry")"); fi
+    done
+    [[ ${#extra[@]} -eq 0 ]] || echo "setup: going without these optional packages: ${extra[*]}" >&2
+    [[ ${#needed[@]} -eq 0 ]] && exit 0
     echo "setup: packages are missing, and installing them takes root. Ask for:" >&2
-    echo "  apt-get install ${missing[*]%%|*}" >&2
+    echo "  apt-get install ${needed[*]}" >&2
     echo "If you have them from elsewhere, set SKIP_SETUP=1." >&2
     exit 1
   fi
@@ -54,7 +63,12 @@ apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o Dpkg::Use
 "${apt[@]}" update || true
 packages=()
 for entry in "${missing[@]}"; do
-  packages+=("$(first_that is_available "$entry" || echo "${entry%%|*}")")
+  if is_required "$entry" || first_that is_available "$entry" >/dev/null; then
+    packages+=("$(name_of "$entry")")
+  else
+    echo "setup: going without the optional ${entry%%|*}, which is not available" >&2
+  fi
 done
+[[ ${#packages[@]} -eq 0 ]] && exit 0
 echo "setup: installing ${packages[*]}" >&2
-"${apt[@]}" install --yes --no-install-recommends "${packages[@]}" >/dev/null
+"${apt[@]}" install --yes --no-install-recommends "${packages[@]}" >/dev/null || [[ ${#required[@]} -eq 0 ]]

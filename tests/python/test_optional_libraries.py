@@ -1,8 +1,11 @@
-"""The build on a machine that lacks the libraries behind `urcu` and `ck_epoch`."""
+"""The build and the set-up on a machine that lacks optional libraries."""
 
+import os
 import shutil
 import subprocess
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -12,7 +15,7 @@ def copy_without_libraries(folder):
     for name in ("allocators", "common", "ds", "reclaimers", "tools"):
         shutil.copytree(ROOT / name, folder / name)
     shutil.copy(ROOT / "Makefile", folder)
-    for header in (folder / "reclaimers").glob("*.hpp"):
+    for header in (*folder.glob("reclaimers/*.hpp"), folder / "allocators/mimalloc.hpp"):
         header.write_text(header.read_text().replace("__has_include(<", "__has_include(<installed/"))
 
 
@@ -42,3 +45,31 @@ def test_only_the_two_schemes_are_lost_and_each_names_its_package(tmp_path, monk
     (tmp_path / "later/installed/ck_epoch.h").touch()
     make(tmp_path, "CPPFLAGS=-Ilater", "build/catalog/libraries")
     assert found.read_text().split() == ['"installed/ck_epoch.h"']
+
+
+def test_a_missing_allocator_is_named_with_its_package(tmp_path, monkeypatch):
+    monkeypatch.delenv("MAKEFLAGS", raising=False)
+    copy_without_libraries(tmp_path)
+    reason = "mimalloc is not installed: install libmimalloc-dev."
+    assert make(tmp_path, "missing-allocators", "ALLOCATOR=glibc mimalloc").stdout == f"mimalloc {reason}\n"
+
+
+def test_the_runner_skips_only_the_trials_of_a_missing_allocator(project, capfd):
+    project.write("missing", "glibc it is not installed\n")
+    assert project.run('ds = "hm_list"\nreclaimer = "hp"\nallocator = "all"\ntrials = 1') == 0
+    assert [row["allocator"] for row in project.rows()] == ["jemalloc"]
+    assert "it is not installed" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("absent, status, said", [
+    ("", 0, ""), ("libmimalloc-dev", 0, "going without these optional packages: libmimalloc-dev\n"),
+    ("libnuma-dev libck-dev", 1, "  apt-get install libnuma-dev\n")])
+def test_set_up_without_root_names_what_is_missing_and_stops_only_if_it_must(tmp_path, absent, status, said):
+    stand_ins = {"dpkg-query": f'case " {absent} " in *" $4 "*) exit 1 ;; esac; echo installed',
+                 "sudo": "exit 1", "apt-cache": "exit 1", "apt-get": "exit 1", "id": "echo 1000"}
+    for name, script in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    done = subprocess.run([ROOT / "tools/setup.sh", "run", "optional"], capture_output=True, text=True,
+                          env={"PATH": f"{tmp_path}:{os.environ['PATH']}"})
+    assert done.returncode == status and said in done.stderr and bool(done.stderr) == bool(said)

@@ -40,7 +40,7 @@ $(CHECK)/bin/%: $(CHECK)/subjects/%.o $(check_runtime)
 check_word = '$(subst ','\'',$(1))'
 check_arguments = $(if $(TRACE),trace) $(call check_word,$(if $(SEED),seed=$(SEED),schedules=$(SCHEDULES)))
 # A seed means the same schedule only under the same compiler.
-check_make = make $(if $(filter-out default,$(origin CXX)),CXX=$(call check_word,$(CXX)) )$(1)
+check_make = $(or $(SMRBENCH_COMMAND),make) $(1)$(if $(filter-out default,$(origin CXX)), CXX=$(call check_word,$(CXX)))
 
 check-%: $(CHECK)/bin/%
 	@$< $(call check_word,$(call check_make,check DS=$(call part,1,$*) RECLAIMER=$(call part,2,$*))) $(check_arguments)

@@ -27,7 +27,7 @@ $(BUILD)/test/power/backends: $(BUILD)/test/power/backends.o
 test-rtm: $(if $(filter x86_64,$(shell uname -m)),$(HTM_SCHEMES:%=rtm-%)) ## Check that every x86 build has the RTM path
 
 test-power: ## Cross-compile the transactional pairs for POWER8, and run them under QEMU
-	@tools/setup.sh cross
+	@tools/setup.sh power
 	@$(MAKE) run-power
 
 run-power: $(BUILD)/test/power/backends

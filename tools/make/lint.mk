@@ -3,7 +3,7 @@
 CLANG_FORMAT ?= $(or $(shell command -v clang-format-16),clang-format)
 CLANG_TIDY ?= $(or $(shell command -v clang-tidy-16),clang-tidy)
 
-source_folders := allocators common ds experiments microbench plots reclaimers tests tools
+source_folders := allocators common ds examples experiments microbench plots reclaimers tests tools
 sources = $(sort $(shell find $(wildcard $(source_folders)) $(foreach suffix,$(1),-name '*.$(suffix)' -o) -false))
 
 # A source file that needs more flags sets TIDY_FLAGS for its own tidy/ target.
@@ -15,7 +15,7 @@ tidy/%: %
 
 .PHONY: lint lint-format lint-tidy lint-python lint-shell format
 lint: ## Install the linters and run them
-	@tools/setup.sh run test optional peers lint
+	@tools/setup.sh run test optional lint
 	@$(MAKE) -j$(JOBS) -k lint-format lint-python lint-shell lint-docs lint-tidy
 
 lint-format:

@@ -7,7 +7,7 @@ trial-%: $(BUILD)/bin/%.jemalloc
 crowd-%: $(BUILD)/bin/%.jemalloc
 	@$(call quietly,256 threads $*,$< --threads 256 --stalled 1 --key-range 2K --duration 200ms --max-memory 2G)
 
-.PHONY: test test-full test-python trials crowds
+.PHONY: test test-full test-python test-slurm trials crowds
 trials: $(CATALOG)
 	@+$(call for_pairs,trial-)
 
@@ -23,5 +23,11 @@ test: ## Install what is missing, and test enough pairs to cover every scheme an
 	@$(MAKE) -s -j$(JOBS) test-python
 
 test-full: test ## Test every pair, with optimized drivers too, and run the mutants
-	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants test-rtm test-power
+	@tools/setup.sh power aarch64
+	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants test-rtm test-power test-aarch64
 	@$(MAKE) -s -k crowds COVER=1
+	@$(MAKE) -s test-slurm
+
+test-slurm: ## Install Slurm, and run sweeps on a cluster that the test starts on this machine
+	@tools/setup.sh run test slurm
+	@+BUILD=$(BUILD) tools/python.sh -m pytest -q tests/slurm

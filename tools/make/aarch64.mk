@@ -1,0 +1,17 @@
+# The stress tests of every scheme, cross-compiled and run under QEMU. That tests the port, not weak ordering: the
+# emulator keeps its host's. The two schemes that wrap a library would need that library for the other machine.
+
+AARCH64_CXX ?= aarch64-linux-gnu-g++
+GTEST_SOURCES ?= /usr/src/googletest/googletest
+
+$(BUILD)/gtest/%.o: $(GTEST_SOURCES)/src/%.cc
+	@$(call compile,-O0 -w -I$(GTEST_SOURCES))
+
+.PHONY: test-aarch64 stress-emulated
+test-aarch64: ## Cross-compile the schemes for AArch64, and stress them under QEMU
+	@tools/setup.sh test aarch64
+	@$(MAKE) stress-emulated BUILD=$(BUILD)/aarch64 CXX=$(AARCH64_CXX) ARCH= EMULATOR=qemu-aarch64 SANITIZE=-O2 \
+	  LDFLAGS=-static RECLAIMER='$(filter-out urcu ck_epoch,$(call chosen,RECLAIMER,reclaimers))' COVER=1
+
+stress-emulated: $(BUILD)/gtest/gtest-all.o $(BUILD)/gtest/gtest_main.o
+	@$(MAKE) stress GTEST='$^ -pthread'

@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# For `make install`, which sets PREFIX and DESTDIR, and for `make dist`. Neither needs git.
+# usage: release.sh install|dist
+set -euo pipefail
+umask 022
+
+headers=(allocators common ds reclaimers)
+product=("${headers[@]}" docs examples experiments microbench plots tools LICENSE Makefile README.md VERSION)
+development=(tests .ci .clang-format .clang-tidy .dockerignore .flake8 .gitignore Dockerfile mypy.ini)
+version=$(<VERSION)
+
+stage=$(mktemp -d)
+trap 'rm -rf "$stage"' EXIT
+
+# copy FOLDER PATH...: with fresh times, so that whatever was built from an older release is out of date.
+copy() {
+  mkdir -p "$1"
+  tar -c --exclude=__pycache__ --exclude='.*_cache' --exclude=.hypothesis "${@:2}" |
+    tar -x -m --no-same-owner --no-same-permissions -C "$1"
+}
+
+commit() {
+  if [[ -e .git ]] && command -v git >/dev/null; then
+    git describe --always --dirty --abbrev=40 --exclude='*'
+  elif [[ -e COMMIT ]]; then
+    cat COMMIT
+  fi
+}
+
+make_dist() {
+  local name=smrbench-$version
+  copy "$stage/$name" "${product[@]}" "${development[@]}"
+  commit >"$stage/$name/COMMIT"
+  tar -c -z --owner=0 --group=0 --sort=name -C "$stage" -f "$name.tar.gz" "$name"
+  echo "Wrote $name.tar.gz"
+}
+
+make_install() {
+  local prefix=${DESTDIR:-}${PREFIX/#\~\//$HOME/} list=share/smrbench/installed-files
+  [[ -n $PREFIX ]] || { echo "install: PREFIX is empty" >&2; exit 2; }
+  [[ ! $prefix/share/smrbench -ef . ]] || { echo "install: this is the installed copy" >&2; exit 2; }
+  mkdir -p -- "$prefix" 2>/dev/null || true
+  [[ -d $prefix && -w $prefix ]] || { echo "install: cannot write to $prefix; choose another PREFIX" >&2; exit 1; }
+
+  copy "$stage/share/smrbench" "${product[@]}"
+  commit >"$stage/share/smrbench/COMMIT"
+  copy "$stage/include/smrbench" "${headers[@]}"
+  install -D tools/release/smrbench.sh "$stage/bin/smrbench"
+  mkdir -p "$stage/share/pkgconfig" "$stage/share/cmake/smrbench"
+  sed "s/@VERSION@/$version/" tools/release/smrbench.pc >"$stage/share/pkgconfig/smrbench.pc"
+  for file in tools/release/*.cmake; do
+    sed "s/@VERSION@/$version/" "$file" >"$stage/share/cmake/smrbench/${file##*/}"
+  done
+  (cd "$stage" && find . -type f -print0 >"$list")
+
+  # Only the files of an earlier release go: a header that it had would still be offered.
+  [[ ! -e $prefix/$list ]] || (cd -- "$prefix" && xargs -0 rm -f -- <"$list")
+  cp -R -- "$stage"/* "$prefix"
+  echo "Installed $prefix/bin/smrbench"
+}
+
+"make_$1"
