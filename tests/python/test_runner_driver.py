@@ -66,7 +66,8 @@ def test_the_driver_ran_what_was_asked(out):
 def test_every_column_that_the_runner_and_plots_name_is_printed(out):
     named = {*columns.METRICS, *columns.NUMERIC, *columns.NAMES, *columns.PACKED_METRICS,
              *observations.SETTINGS, *(option.column for option in options.OPTIONS.values())}
-    assert named - set(results.read(out / "results.csv").rows[0]) == {"workload", ""}
+    only_with_perf = {"flush_time_pct", "lock_time_pct"}
+    assert named - set(results.read(out / "results.csv").rows[0]) == {"workload", "", *only_with_perf}
 
 
 def test_every_option_of_the_driver_is_a_key(out):
