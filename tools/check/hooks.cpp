@@ -66,6 +66,9 @@ void __tsan_func_entry(void* /*caller*/) {}
 void __tsan_func_exit() {}
 void __tsan_vptr_read(void* /*address*/) {}
 void __tsan_vptr_update(void* /*address*/, void* /*table*/) {}
+// Annotations for the sanitizer, which liburcu makes from 0.15 on. They access nothing.
+void __tsan_acquire(void* /*address*/) {}
+void __tsan_release(void* /*address*/) {}
 void __tsan_read_range(void* address, std::size_t bytes) { on_read(address, bytes); }
 void __tsan_write_range(void* address, std::size_t bytes) { on_write(address, bytes); }
 
