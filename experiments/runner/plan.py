@@ -58,12 +58,17 @@ class Trial:
 
     @property
     def expected_seconds(self) -> float:
-        """A rough figure: a microsecond for each operation, and in a list 2 ns more for each key."""
+        """A rough figure: a microsecond for each operation, and in a list 2 ns more for each key.
+
+        Emulated transactions take 4 and 15 times that. Only the driver knows whether `auto` will emulate.
+        """
         timed = float(values.seconds(self.settings.get("duration", "0ms")))
         linear = (re.search("(?<!skip)_list", self.settings["ds"])
                   or self.settings.get("set.max_height") == "1"
                   or self.settings.get("set.uniform_heights") == "1")
-        each = 1e-6 + 2e-9 * self.prefill * bool(linear)
+        emulated = self.settings["ds"].startswith("htm_") and self.settings.get("htm") not in ("rtm", "power")
+        fixed, per_key = (4e-6, 30e-9) if emulated else (1e-6, 2e-9)
+        each = fixed + per_key * self.prefill * bool(linear)
         return 0.02 + timed + each * (self.prefill + int(self.settings.get("ops", 0))) + self.has("perf")
 
     def has(self, switch: str) -> bool:

@@ -9,7 +9,7 @@ import pytest
 
 from experiments.formats import manifest, results, timeline
 from experiments.formats.text import exit_status
-from experiments.runner import command, experiment, machine, perf
+from experiments.runner import command, experiment, machine, perf, preview
 from experiments.runner.project import Project
 from experiments.runner.run import Request, Run
 from fake_project import REPOSITORY
@@ -73,6 +73,14 @@ def test_the_sample_opens_whole(name):
     by_id = {trial.row["trial_id"]: trial for trial in observations.observe(saved.rows)}
     assert not saved.notes and {each for figure in run.figures for each in figure.trial_ids} == set(by_id)
     assert all(verdicts.judge(claim, run, by_id).ours.interval for claim in run.claims)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_estimate_of_time_fits_the_sample(name):
+    trials = planned(name, "quick", 2).plan.trials
+    rows = [row for row in results.read(SAMPLE / name / "results.csv.gz").rows if row["trial_id"] in trials]
+    taken = sum(float(row["elapsed_s"]) + float(row["prefill_s"]) for row in rows)
+    assert 0.5 < preview.seconds_needed([trials[row["trial_id"]] for row in rows]) / taken < 2
 
 
 def test_timelines_and_tables_are_redrawn_from_the_sample(tmp_path):
