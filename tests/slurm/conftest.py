@@ -34,11 +34,10 @@ MailProg=/bin/true
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 KillWait=2
-NodeName=DEFAULT NodeHostname={host} NodeAddr={address} CPUs=1
-NodeName=first Port={ports[1]} Weight=1
-NodeName=labelled Port={ports[2]} Weight=2 Features=other
-NodeName=narrow Port={ports[3]} Weight=3
-NodeName=twin Port={ports[4]} Weight=4
+NodeName=first NodeHostname={host} NodeAddr={address} Port={ports[1]} Weight=1
+NodeName=labelled NodeHostname={host} NodeAddr={address} Port={ports[2]} Weight=2 Features=other
+NodeName=narrow NodeHostname={host} NodeAddr={address} Port={ports[3]} Weight=3
+NodeName=twin NodeHostname={host} NodeAddr={address} Port={ports[4]} Weight=4
 PartitionName=all Nodes=ALL Default=YES State=UP
 """
 

@@ -16,6 +16,7 @@ reclaimer = ["debra", "hp"]
 threads = ["1x", "2x", "3x"]
 trials = 2
 timeline = true
+timeout = "600s"  # Slurm's time limit must come first.
 """
 RUNNER = """
 import pathlib, sys
