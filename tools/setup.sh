@@ -8,7 +8,7 @@ set -euo pipefail
 list=$(dirname "$0")/packages.txt
 
 is_installed() { [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null) == installed* ]]; }
-is_available() { [[ $(apt-cache policy "$1" 2>/dev/null) =~ Candidate:\ [0-9] ]]; }
+is_available() { [[ $(apt-cache madison "$1" 2>/dev/null) == *Packages* ]]; }
 
 # first_that TEST "a|b": prints the first alternative that passes the test.
 first_that() {
@@ -19,15 +19,22 @@ first_that() {
   return 1
 }
 
+name_of() { first_that is_available "$1" || echo "${1%%|*}"; }
+
 missing=()
 required=()
 for group in "$@"; do
   grep -q "^$group?\?:" "$list" || { echo "setup: $list has no group '$group'" >&2; exit 2; }
   read -ra entries <<<"$(sed -n "s/^$group?\?://p" "$list" | tr '\n' ' ')"
   for entry in "${entries[@]}"; do
-    first_that is_installed "$entry" >/dev/null && continue
+    if grep -q "^$group:" "$list"; then
+      # A later alternative that happens to be installed will not do: it may be too old.
+      is_installed "${entry%%|*}" || is_installed "$(name_of "$entry")" && continue
+      required+=("$entry")
+    else
+      first_that is_installed "$entry" >/dev/null && continue
+    fi
     missing+=("$entry")
-    if grep -q "^$group:" "$list"; then required+=("$entry"); fi
   done
 done
 [[ ${#missing[@]} -eq 0 ]] && exit 0
@@ -38,7 +45,6 @@ if ! command -v dpkg-query >/dev/null; then
 fi
 
 is_required() { [[ " ${required[*]} " == *" $1 "* ]]; }
-name_of() { first_that is_available "$1" || echo "${1%%|*}"; }
 
 as_root=()
 if [[ $(id -u) -ne 0 ]]; then

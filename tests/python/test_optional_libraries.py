@@ -61,15 +61,27 @@ def test_the_runner_skips_only_the_trials_of_a_missing_allocator(project, capfd)
     assert "it is not installed" in capfd.readouterr().err
 
 
+def set_up_without_root(folder, groups, absent, offered=""):
+    stand_ins = {"dpkg-query": f'case " {absent} " in *" $4 "*) exit 1 ;; esac; echo installed',
+                 "apt-cache": f'case " {offered} " in *" $2 "*) echo "$2 | 1 | main Packages" ;; esac',
+                 "sudo": "exit 1", "apt-get": "exit 1", "id": "echo 1000"}
+    for name, script in stand_ins.items():
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+    return subprocess.run([ROOT / "tools/setup.sh", *groups], capture_output=True, text=True,
+                          env={"PATH": f"{folder}:{os.environ['PATH']}"})
+
+
 @pytest.mark.parametrize("absent, status, said", [
     ("", 0, ""), ("libmimalloc-dev", 0, "going without these optional packages: libmimalloc-dev\n"),
     ("libnuma-dev libck-dev", 1, "  apt-get install libnuma-dev\n")])
 def test_set_up_without_root_names_what_is_missing_and_stops_only_if_it_must(tmp_path, absent, status, said):
-    stand_ins = {"dpkg-query": f'case " {absent} " in *" $4 "*) exit 1 ;; esac; echo installed',
-                 "sudo": "exit 1", "apt-cache": "exit 1", "apt-get": "exit 1", "id": "echo 1000"}
-    for name, script in stand_ins.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    done = subprocess.run([ROOT / "tools/setup.sh", "run", "optional"], capture_output=True, text=True,
-                          env={"PATH": f"{tmp_path}:{os.environ['PATH']}"})
+    done = set_up_without_root(tmp_path, ["run", "optional"], absent)
     assert done.returncode == status and said in done.stderr and bool(done.stderr) == bool(said)
+
+
+@pytest.mark.parametrize("offered, asked", [("clang-tidy-16 clang-tidy", True), ("", True),
+                                            ("clang-tidy", False)])
+def test_an_installed_fallback_serves_only_where_the_first_choice_is_not_offered(tmp_path, offered, asked):
+    done = set_up_without_root(tmp_path, ["lint"], "clang-tidy-16", offered)
+    assert done.returncode == asked and ("  apt-get install clang-tidy-16\n" in done.stderr) == asked
