@@ -148,9 +148,11 @@ class emulated_access {
     return guarded_load(&word, [&] { return word.load(acquire); });
   }
 
+  // Volatile, or the compiler may take the reference for safe, and load before the check for doom.
   template <class T>
   T load_constant(const T& field) {
-    return guarded_load(&field, [&] { return field; });
+    const volatile T* place = &field;
+    return guarded_load(&field, [&]() -> T { return *place; });
   }
 
   void store(atomic<std::uintptr_t>& word, std::uintptr_t value) {
