@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 
@@ -76,7 +77,7 @@ def test_the_mutant_of_the_example_is_told_and_replays(root):
                  r"byte \d+ of node \d+ +ds/"):
         assert re.search(deed, done.stdout), done.stdout
     replay = re.search(r"Replay.*: make .*?(mutants .*)", done.stdout)[1]
-    assert run(root, *replay.split()).stdout == done.stdout
+    assert run(root, *shlex.split(replay)).stdout == done.stdout
     assert (root / "reclaimers/two_bags.hpp").read_text() == code_block("cpp")
 
 
