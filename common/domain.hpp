@@ -117,6 +117,9 @@ class domain {
 
  private:
   friend thread;
+  friend Allocator& allocator_of(domain& self, std::size_t id) {
+    return self.threads_.seats()[id]->heap().allocator();
+  }
 
   [[gnu::cold]] seat& take_seat() {
     const unsigned slots = std::max({1U, detail::slots_in_use_by<Structures>(settings_)...});

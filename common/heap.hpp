@@ -107,6 +107,8 @@ class heap {
 
   [[nodiscard]] std::int64_t garbage() const { return garbage_.read(); }
 
+  Allocator& allocator() { return allocator_; }
+
   // Null unless a meter is watching. Only the owning thread may use or change it.
   [[nodiscard]] heap_observer* observer() const { return observer_; }
   void set_observer(heap_observer* observer) { observer_ = observer; }

@@ -33,6 +33,7 @@ class ck_epoch {
               .stress_most = 4,
               .meaning = "nodes for each ck_epoch_call and ck_epoch_poll"},
   };
+  static constexpr std::string_view main_threshold = "batch_size";
   static constexpr std::array events{"epochs", "batches"};
 
   struct header {};

@@ -22,6 +22,7 @@ class debra : public detail::debra_core<Context> {
 
  public:
   static constexpr scheme_traits traits{};
+  static constexpr std::string_view main_threshold = "epoch_ops";
   static constexpr std::array events{"epochs"};
 
   debra(Context& context, typename core::shared& state) : core(context, state) {}

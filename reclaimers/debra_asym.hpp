@@ -38,6 +38,7 @@ class debra_asym : public detail::debra_core<Context> {
                          .stress_most = 1,
                          .meaning = "1 fences once an epoch, with membarrier; 0 fences in every operation"},
              });
+  static constexpr std::string_view main_threshold = "bag_size";
   static constexpr std::array events{"epochs", "membarriers"};
 
   struct shared : core::shared {

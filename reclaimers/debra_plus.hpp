@@ -52,6 +52,7 @@ class debra_plus : public detail::debra_core<Context> {
                   .stress_most = 1,
                   .meaning = "1 follows a signal with membarrier; 0 waits for an acknowledgement"},
       });
+  static constexpr std::string_view main_threshold = "suspect_size";
   static constexpr std::array events{"epochs", "scans", "signals", "neutralizations", "recoveries"};
 
   struct shared : core::shared {

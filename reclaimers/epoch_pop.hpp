@@ -26,6 +26,7 @@ class epoch_pop : public detail::hp_reader<detail::ping_core<Context>>,
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true, .validates = true};
   static constexpr auto tunables = concat(epochs::tunables, std::array{detail::ping_every_tunable});
+  static constexpr std::string_view main_threshold = "ping_every";
   static constexpr auto events = concat(epochs::events, hazards::events);
 
   epoch_pop(Context& context, typename epochs::shared& state)

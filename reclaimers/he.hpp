@@ -19,6 +19,7 @@ class he {
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .validates = true};
   static constexpr std::array tunables = detail::era_limbo_tunables;
+  static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"eras", "scans"};
 
   using header = detail::lifetime;

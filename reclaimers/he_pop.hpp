@@ -22,6 +22,7 @@ class he_pop : public detail::ping_core<Context> {
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true, .validates = true};
   static constexpr std::array tunables{detail::era_every_tunable, detail::ping_every_tunable};
+  static constexpr std::string_view main_threshold = "ping_every";
   static constexpr std::array events = concat(std::array{"eras", "scans"}, core::events);
 
   using header = detail::lifetime;

@@ -38,6 +38,7 @@ class hp : public detail::hp_core<Context, detail::fenced_slots<Context>> {
       tunable{.name = "scan_every", .value = 120, .meaning = "the fewest retires between two scans"},
       detail::scan_factor_tunable,
   };
+  static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"scans"};
 
   struct shared {

@@ -59,6 +59,7 @@ class hp_asym : public detail::hp_core<Context, detail::asymmetric_slots<Context
               .stress_most = 1,
               .meaning = "1 starts a scan with membarrier; 0 makes readers fence instead"},
   };
+  static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"scans"};
 
   struct shared {

@@ -18,6 +18,7 @@ class hp_pop : public detail::hp_core<Context, detail::ping_core<Context>> {
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true, .validates = true};
   static constexpr std::array tunables{detail::ping_every_tunable, detail::scan_factor_tunable};
+  static constexpr std::string_view main_threshold = "ping_every";
 
   struct shared {
     explicit shared(settings& /*config*/) {}

@@ -37,6 +37,7 @@ class htm_epoch {
           .stress_most = 3,
           .meaning = "collections that a node survives before the threads that hold it back are cancelled"},
   };
+  static constexpr std::string_view main_threshold = "tau";
   static constexpr std::array events{"collections"};
 
   struct header {};

@@ -57,6 +57,7 @@ class urcu {
               .most = 1,
               .meaning = "liburcu uses it where it can; recorded as 0 where it cannot"},
   };
+  static constexpr std::string_view main_threshold = "batch_size";
   static constexpr std::array events{"batches"};
 
   struct header {};

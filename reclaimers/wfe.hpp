@@ -26,6 +26,7 @@ class wfe {
       .bounds_garbage = true, .progress = progress::wait_free, .validates = true};
   static constexpr std::array tunables =
       concat(detail::era_limbo_tunables, std::array{detail::fast_attempts_tunable});
+  static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"eras", "scans", "slow_paths", "helps", "handovers"};
 
   using header = detail::lifetime;

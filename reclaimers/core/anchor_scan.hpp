@@ -24,6 +24,7 @@ class anchor_scan {
               .stress_most = 3,
               .meaning = "retires between two scans; the number of threads, if that is more"},
   };
+  static constexpr std::string_view main_threshold = "scan_every";
 
   struct header {};
   struct shared {

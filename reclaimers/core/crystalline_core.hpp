@@ -27,6 +27,7 @@ class crystalline_core {
       tunable{
           .name = "scan_every", .value = 120, .meaning = "retires between two calls of try_retire (emptyf)"},
   };
+  static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"eras", "scans", "batches"};
 
   using header = batch_header;

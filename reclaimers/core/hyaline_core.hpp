@@ -16,6 +16,7 @@ class hyaline_core {
               .value = 64,
               .meaning = "the fewest nodes in a batch, which also needs one more than there are threads"},
   };
+  static constexpr std::string_view main_threshold = "min_batch";
   static constexpr std::array events{"batches"};
 
   using header = batch_header;

@@ -33,6 +33,7 @@ class nbr_core {
               .stress_most = 1,
               .meaning = "1 ends a round of signals with membarrier; 0 waits for acknowledgements"},
   };
+  static constexpr std::string_view main_threshold = "bag_size";
   static constexpr std::array events{"rounds", "signals", "neutralizations"};
 
   struct header {};

@@ -25,6 +25,7 @@ class retire_epochs {
               .meaning = "a thread advances the epoch after this many allocations for each thread (epochf)"},
       tunable{.name = "scan_every", .value = 120, .meaning = "retires between two scans (emptyf)"},
   };
+  static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"epochs", "scans"};
 
   struct header {};

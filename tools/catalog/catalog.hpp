@@ -16,12 +16,15 @@ struct scheme_entry {
   scheme_traits traits;
   std::size_t header_bytes;
   std::span<const tunable> tunables;
+  std::string_view main_threshold;
   std::span<const char* const> events;
 };
 
 struct structure_entry {
   std::string_view name;
   structure_traits traits;
+  std::size_t node_bytes;  // without a scheme's header
+  std::size_t bytes_per_key;
   std::span<const tunable> tunables;
 };
 

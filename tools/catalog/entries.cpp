@@ -16,13 +16,17 @@ scheme_entry scheme_entry_of(std::string_view name) {
   using scheme = Scheme<probe_context>;
   static_assert(check_scheme<scheme, probe_context>());
   using header = typename scheme::header;
-  return {name, scheme::traits, std::is_empty_v<header> ? 0 : sizeof(header), tunables_of<scheme>(),
-          events_of<scheme>()};
+  std::string_view threshold;
+  if constexpr (requires { scheme::main_threshold; }) threshold = scheme::main_threshold;
+  return {name,      scheme::traits,     std::is_empty_v<header> ? 0 : sizeof(header), tunables_of<scheme>(),
+          threshold, events_of<scheme>()};
 }
 
 template <template <class> class Structure>
 structure_entry structure_entry_of(std::string_view name) {
-  return {name, traits_of<Structure>(), tunables_of<Structure<probe_domain>>()};
+  using structure = Structure<probe_domain>;
+  return {name, traits_of<Structure>(), structure::node_bytes, structure::bytes_per_key,
+          tunables_of<structure>()};
 }
 
 }  // namespace

@@ -119,6 +119,7 @@ json describe(const scheme_entry& scheme) {
           {"opaque", scheme.traits.opaque},
           {"header_bytes", scheme.header_bytes},
           {"tunables", describe(scheme.tunables)},
+          {"main_threshold", scheme.main_threshold},
           {"events", std::vector<std::string>(scheme.events.begin(), scheme.events.end())}};
 }
 
@@ -126,6 +127,8 @@ json describe(const structure_entry& structure) {
   constexpr std::array kind_names{"map", "queue", "stack", "none"};
   return {{"kind", kind_names.at(static_cast<std::size_t>(structure.traits.kind))},
           {"transactions", runs_transactions(structure.traits)},
+          {"node_bytes", structure.node_bytes},
+          {"bytes_per_key", structure.bytes_per_key},
           {"slots", structure.traits.slots},
           {"reservations", structure.traits.reservations},
           {"tunables", describe(structure.tunables)}};

@@ -81,6 +81,7 @@ def scheme_row(name: str, traits: Traits) -> list[object]:
         traits["header_bytes"],
         fields.get("Needs", ""),
         defaults(traits),
+        code(filter(None, [traits["main_threshold"]])),
         code(traits["events"]),
         fields.get("Differs from the paper", ""),
     ]
@@ -89,13 +90,16 @@ def scheme_row(name: str, traits: Traits) -> list[object]:
 def schemes_page(description: Traits) -> list[str]:
     schemes = description["reclaimers"]
     heading = ["Scheme", "Paper", "Bounded", "Garbage", "Progress", "Header bytes", "Needs", "Tunables",
-               "Events", "Differs from the paper"]
+               "Main threshold", "Events", "Differs from the paper"]
     owners = {f"`{name}`": traits["tunables"] for name, traits in schemes.items()}
     return [
         "# Schemes",
         "Bounded says whether garbage stays bounded while a thread stalls inside an operation. Progress is "
         "that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
         "The header is added to every node. Events are counted in a row's `events` cell.",
+        "The main threshold trades garbage for speed. Its default differs more than a hundredfold between "
+        "schemes, and in some follows the number of threads, stalled ones included. "
+        "[Compare like for like](measuring.md#like-for-like).",
         table(heading, itertools.starmap(scheme_row, schemes.items())),
         "## Tunables",
         "Set them with `--set NAME=VALUE`. A row's `tunables` cell has the values that were in force.",
