@@ -10,3 +10,4 @@
 #include "common/settings.hpp"
 #include "common/sync.hpp"
 #include "common/traits.hpp"
+#include "common/try_allocating.hpp"

@@ -4,11 +4,13 @@
 // Every operation both reserves the epoch, as in `rcu`, and keeps private hazard pointers, as in `hp_pop`.
 // Reclaimers go by the epochs. Only one whose bag has stayed large, because somebody is delayed, pings the
 // others and frees what their hazard pointers do not cover.
+// Past a low watermark, an eighth of the bag, another thread's pings will do as well.
 //
 // Garbage:  for each thread, the ping threshold plus the number of hazard pointers.
 // Needs:  the signal SIGURG. A ping waits until every other thread, preempted or not, has handled it.
 // Differs from the paper:  the epochs are those of `rcu`, with its pace and its fences, and the bag size that
-//   calls for a ping is set directly, not as a multiple of the scan threshold.
+//   calls for a ping is set directly, not as a multiple of the scan threshold. Rounds count towards the low
+//   watermark as in `hp_pop`.
 #pragma once
 
 #include "reclaimers/core/hp_core.hpp"
@@ -25,12 +27,11 @@ class epoch_pop : public detail::hp_reader<detail::ping_core<Context>>,
 
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true, .validates = true};
-  static constexpr auto tunables = concat(epochs::tunables, std::array{detail::ping_every_tunable});
+  static constexpr auto tunables = concat(epochs::tunables, detail::ping_tunables(8));
   static constexpr std::string_view main_threshold = "ping_every";
   static constexpr auto events = concat(epochs::events, hazards::events);
 
-  epoch_pop(Context& context, typename epochs::shared& state)
-      : hazards(context), epochs(context, state), ping_every_(context.tunable("ping_every")) {}
+  epoch_pop(Context& context, typename epochs::shared& state) : hazards(context), epochs(context, state) {}
 
   void begin_op() { this->reserve_epoch(); }
 
@@ -41,21 +42,10 @@ class epoch_pop : public detail::hp_reader<detail::ping_core<Context>>,
 
   void retire(retired_node node) {
     epochs::retire(node);
-    if (this->limbo_size() >= kept_ + ping_every_) [[unlikely]]
-      ping_and_reclaim();
+    this->count_retire(this->limbo(), [this](const snapshot& in_use, std::size_t recent) {
+      this->release_if([&in_use](retired_node each) { return !in_use.holds(each); }, recent);
+    });
   }
-
- private:
-  [[gnu::noinline]] void ping_and_reclaim() {
-    rare_path<"ping">();
-    this->collect(in_use_);
-    this->release_if([this](retired_node node) { return !in_use_.holds(node); });
-    kept_ = this->limbo_size();
-  }
-
-  alignas(cache_line) std::size_t ping_every_;
-  std::size_t kept_ = 0;  // the nodes that the last ping could not free
-  snapshot in_use_;
 };
 
 }  // namespace smr

@@ -3,11 +3,12 @@
 //
 // Hazard eras whose readers keep their eras to themselves, and so need no fence. A thread with a full bag
 // pings the others, waits until each has published its eras, and frees the nodes that were alive in none.
+// Past a low watermark, a quarter of the bag, another thread's pings will do as well.
 //
 // Garbage:  bounded; the ping threshold for each thread, and the nodes that were alive in a reserved era.
 // Needs:  the signal SIGURG. A reclaimer waits until every other thread, preempted or not, has handled it.
 // Differs from the paper:  allocations advance the clock, as in `he`, so that the two differ only in how they
-//   publish.
+//   publish. Rounds count towards the low watermark as in `hp_pop`.
 #pragma once
 
 #include "reclaimers/core/era_limbo.hpp"
@@ -21,15 +22,14 @@ class he_pop : public detail::ping_core<Context> {
 
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true, .validates = true};
-  static constexpr std::array tunables{detail::era_every_tunable, detail::ping_every_tunable};
+  static constexpr auto tunables = concat(std::array{detail::era_every_tunable}, detail::ping_tunables(4));
   static constexpr std::string_view main_threshold = "ping_every";
   static constexpr std::array events = concat(std::array{"eras", "scans"}, core::events);
 
   using header = detail::lifetime;
   using shared = detail::shared_era;
 
-  he_pop(Context& context, shared& state)
-      : core(context), clock_(context, state), limbo_(context.tunable("ping_every")) {}
+  he_pop(Context& context, shared& state) : core(context), clock_(context, state) {}
 
   void begin_op() {}
 
@@ -49,20 +49,17 @@ class he_pop : public detail::ping_core<Context> {
   void on_create(header& node) { node.birth = clock_.birth(this->context_); }
 
   void retire(retired_node node) {
-    if (limbo_.add(node, clock_)) scan();
+    limbo_.push(node, clock_);
+    this->count_retire(limbo_, [this](const snapshot& in_use, std::size_t recent) {
+      limbo_.release_outside(this->context_, in_use, recent);
+    });
   }
 
   void drain(auto take) { limbo_.drain(take); }
 
  private:
-  [[gnu::noinline]] void scan() {
-    this->collect(in_use_);
-    limbo_.release_outside(this->context_, in_use_);
-  }
-
   detail::era_clock clock_;
-  detail::era_limbo limbo_;
-  snapshot in_use_;
+  detail::era_bag limbo_;
 };
 
 }  // namespace smr

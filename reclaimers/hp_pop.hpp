@@ -3,9 +3,12 @@
 //
 // Readers keep their hazard pointers to themselves, and so need no fence. A thread with a full bag pings the
 // others, waits until each has published its hazard pointers, and frees the nodes that are not among them.
+// Past a low watermark, half of the bag, another thread's pings will do as well.
 //
 // Garbage:  for each thread, the ping threshold plus the number of hazard pointers.
 // Needs:  the signal SIGURG. A reclaimer waits until every other thread, preempted or not, has handled it.
+// Differs from the paper:  a round that is in progress at the low watermark does not count, as in
+//   `nbr_plus`, since it may have pinged some threads before the nodes were unlinked.
 #pragma once
 
 #include "reclaimers/core/hp_core.hpp"
@@ -14,17 +17,35 @@
 namespace smr {
 
 template <class Context>
-class hp_pop : public detail::hp_core<Context, detail::ping_core<Context>> {
+class hp_pop : public detail::hp_reader<detail::ping_core<Context>> {
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true, .validates = true};
-  static constexpr std::array tunables{detail::ping_every_tunable, detail::scan_factor_tunable};
+  static constexpr auto tunables = concat(detail::ping_tunables(2), std::array{detail::scan_factor_tunable});
   static constexpr std::string_view main_threshold = "ping_every";
 
+  struct header {};
   struct shared {
     explicit shared(settings& /*config*/) {}
   };
 
-  hp_pop(Context& context, shared& /*state*/) : hp_pop::hp_core(context, context.tunable("ping_every")) {}
+  hp_pop(Context& context, shared& /*state*/) : hp_pop::hp_reader(context, context.tunable("scan_factor")) {}
+
+  void begin_op() {}
+
+  void retire(retired_node node) {
+    limbo_.push(node);
+    this->count_retire(limbo_, [this](const snapshot& in_use, std::size_t recent) {
+      this->context_.release_if(limbo_, [&, seen = std::size_t{0}](retired_node each) mutable {
+        return ++seen > recent && !in_use.holds(each);
+      });
+    });
+  }
+
+  void drain(auto take) { limbo_.drain(take); }
+
+ private:
+  // Off the line of the copies, which other threads read.
+  alignas(cache_line) bag limbo_;
 };
 
 }  // namespace smr

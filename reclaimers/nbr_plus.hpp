@@ -15,9 +15,8 @@
 //   and smaller below, where a round is cheap and a large bag only cools the cache.
 #pragma once
 
-#include <vector>
-
 #include "reclaimers/core/nbr_core.hpp"
+#include "reclaimers/core/round_watch.hpp"
 
 namespace smr {
 
@@ -34,9 +33,7 @@ class nbr_plus : public detail::nbr_core<Context> {
                   .most = 100,
                   .stress_most = 50,
                   .meaning = "how full the bag is when a thread starts to watch for rounds (LoWatermark)"},
-          tunable{.name = "check_every",
-                  .value = 256,
-                  .meaning = "retires between two looks at the others' timestamps"},
+          detail::check_every_tunable,
       });
   static constexpr auto events = concat(core::events, std::array{"piggybacks"});
 
@@ -63,8 +60,9 @@ class nbr_plus : public detail::nbr_core<Context> {
     if (bookmarked_.size() + recent_.size() >= this->bag_size_) {
       run_round();
     } else if (bookmarked_.empty()) {
-      bookmark();
-    } else if (round_since_bookmark()) {
+      bookmarked_.swap(recent_);
+      watch_.bookmark(this->context_.peers(), watch_of);
+    } else if (watch_.round_since_bookmark(this->context_.peers(), watch_of)) {
       this->reclaim_unreserved(bookmarked_);
       recent_.take_all(bookmarked_);
       this->context_.template count<"piggybacks">();
@@ -74,41 +72,20 @@ class nbr_plus : public detail::nbr_core<Context> {
                   : std::min(recent_.size() + check_every_, this->bag_size_ - bookmarked_.size());
   }
 
-  // The timestamp is odd during a round.
   void run_round() {
-    timestamp_.fetch_add(1, seq_cst);
-    this->neutralize_all();
-    timestamp_.fetch_add(1, seq_cst);
+    watch_.run([this] { this->neutralize_all(); });
     recent_.take_all(bookmarked_);
     this->reclaim_unreserved(recent_);
   }
 
-  void bookmark() {
-    bookmarked_.swap(recent_);
-    // A round that starts after the timestamps are read has to find these nodes unlinked.
-    store_load_fence();
-    awaited_.clear();
-    for (const nbr_plus& peer : this->context_.peers()) {
-      const std::uint64_t timestamp = peer.timestamp_.load(acquire);
-      awaited_.push_back(timestamp + timestamp % 2 + 2);
-    }
-  }
-
-  [[nodiscard]] bool round_since_bookmark() const {
-    const auto peers = this->context_.peers();
-    for (std::size_t id = 0; id < awaited_.size(); ++id) {
-      if (peers[id].timestamp_.load(acquire) >= awaited_[id]) return true;
-    }
-    return false;
-  }
+  static const detail::round_watch& watch_of(const nbr_plus& peer) { return peer.watch_; }
 
   std::size_t low_watermark_;
   std::size_t check_every_;
   std::size_t act_at_;  // the size of recent_ at which retire() next has work to do
   bag recent_;
   bag bookmarked_;
-  std::vector<std::uint64_t> awaited_;  // for each thread, the timestamp that frees bookmarked_
-  alignas(cache_line) atomic<std::uint64_t> timestamp_{0};
+  detail::round_watch watch_;
 };
 
 }  // namespace smr

@@ -16,27 +16,23 @@ inline constexpr std::array era_limbo_tunables{
     tunable{.name = "scan_every", .value = 120, .meaning = "retires between two scans (emptyf)"},
 };
 
-class era_limbo {
+class era_bag {
  public:
-  explicit era_limbo(std::size_t scan_every) : scan_every_(scan_every), until_scan_(scan_every) {}
+  [[nodiscard]] std::size_t size() const { return nodes_.size(); }
 
-  // Returns whether a scan is due. The scan needs no fence of its own.
-  [[nodiscard]] bool add(retired_node node, const era_clock& clock) {
+  // A scan that follows needs no fence of its own.
+  void push(retired_node node, const era_clock& clock) {
     // A clock read that overtook the unlink could end the lifetime before the era of a reader that got in.
     store_load_fence();
     node.header<lifetime>().retirement = clock.now();
     nodes_.push(node);
-    if (--until_scan_ != 0) [[likely]]
-      return false;
-    until_scan_ = scan_every_;
-    return true;
   }
 
-  // Frees the nodes in whose lifetime a sealed snapshot has nothing.
-  void release_outside(auto& context, const auto& reserved) {
-    context.release_if(nodes_, [&reserved](retired_node node) {
+  // Frees the nodes in whose lifetime a sealed snapshot has nothing, apart from the `recent` newest.
+  void release_outside(auto& context, const auto& reserved, std::size_t recent = 0) {
+    context.release_if(nodes_, [&reserved, recent, seen = std::size_t{0}](retired_node node) mutable {
       const lifetime& life = node.header<lifetime>();
-      return !reserved.any_within(life.birth, life.retirement);
+      return ++seen > recent && !reserved.any_within(life.birth, life.retirement);
     });
     context.template count<"scans">();
   }
@@ -44,9 +40,26 @@ class era_limbo {
   void drain(auto take) { nodes_.drain(take); }
 
  private:
+  bag nodes_;
+};
+
+// One that is scanned every so many retires.
+class era_limbo : public era_bag {
+ public:
+  explicit era_limbo(std::size_t scan_every) : scan_every_(scan_every), until_scan_(scan_every) {}
+
+  // Returns whether a scan is due.
+  [[nodiscard]] bool add(retired_node node, const era_clock& clock) {
+    push(node, clock);
+    if (--until_scan_ != 0) [[likely]]
+      return false;
+    until_scan_ = scan_every_;
+    return true;
+  }
+
+ private:
   std::size_t scan_every_;
   std::size_t until_scan_;
-  bag nodes_;
 };
 
 }  // namespace smr::detail

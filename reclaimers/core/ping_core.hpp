@@ -4,26 +4,42 @@
 // A reader writes its slots with no fence. A reclaimer signals everyone, and each handler copies its thread's
 // slots to shared ones and acknowledges. What a thread reserved before its handler ran is in the copy. What
 // it reserves afterwards it validates against memory in which the reclaimer's unlinks are visible.
+//
+// The copies serve every thread, not only the one that asked. So a thread whose bag passes the low watermark
+// bookmarks it, as in NBR+. Once another thread has run a whole round of pings after that, the copies cover
+// the bookmarked nodes, and it frees those without a signal of its own.
 #pragma once
+
+#include <algorithm>
 
 #include "common/scheme.hpp"
 #include "common/signals.hpp"
 #include "common/snapshot.hpp"
+#include "reclaimers/core/round_watch.hpp"
 
 namespace smr::detail {
 
-inline constexpr tunable ping_every_tunable{
-    .name = "ping_every",
-    .value = 24576,
-    .stress_most = 4,
-    .per_peer = 8192,
-    .meaning = "how far a bag grows before its thread pings the others"};
+constexpr auto ping_tunables(std::uint64_t low_divisor) {
+  return std::array{
+      tunable{.name = "ping_every",
+              .value = 24576,
+              .stress_most = 4,
+              .per_peer = 8192,
+              .meaning = "how far a bag grows before its thread pings the others"},
+      tunable{.name = "low_divisor",
+              .value = low_divisor,
+              .least = 0,
+              .stress_most = 4,
+              .meaning = "the low watermark is `ping_every` divided by this; 0 turns it off"},
+      check_every_tunable,
+  };
+}
 
 // A base of the scheme, whose `events` must include these. Every slot has to be 0 between operations.
 template <class Context>
 class ping_core {
  public:
-  static constexpr std::array events{"pings", "signals"};
+  static constexpr std::array events{"pings", "signals", "piggybacks"};
 
   void join() { port_.open(on_signal, this); }
 
@@ -33,7 +49,13 @@ class ping_core {
   }
 
  protected:
-  explicit ping_core(Context& context) : context_(context) {}
+  // A bag may also grow by `per_slot` nodes for each slot of the domain, if that is more than `ping_every`.
+  explicit ping_core(Context& context, std::size_t per_slot = 0)
+      : context_(context),
+        ping_every_(context.tunable("ping_every")),
+        low_divisor_(context.tunable("low_divisor")),
+        check_every_(context.tunable("check_every")),
+        per_slot_(per_slot) {}
 
   [[nodiscard]] std::uintptr_t reserved(unsigned slot) const { return private_[slot].load(relaxed); }
 
@@ -49,31 +71,73 @@ class ping_core {
     private_[slot].store(word, relaxed);
   }
 
-  // pingAllToPublish and waitForAllPublished. Afterwards `in_use`, sealed, has every reservation that can
-  // cover a node which was unlinked before the call.
-  void collect(snapshot& in_use) {
-    round_.begin();
+  // Call after each retire. `release(in_use, recent)` has to free the nodes of `limbo` that the sealed
+  // snapshot does not cover, apart from the `recent` newest. `limbo` may also lose its oldest by other means.
+  void count_retire(const auto& limbo, auto release) {
+    if (--until_due_ == 0) [[unlikely]]
+      act_on_watermarks(limbo, release);
+  }
+
+  Context& context_;
+
+ private:
+  static const round_watch& watch_of(const ping_core& peer) { return peer.watch_; }
+
+  [[gnu::noinline]] void act_on_watermarks(const auto& limbo, auto release) {
     const auto peers = context_.peers();
-    for (const ping_core& peer : peers) {
+    const std::size_t room = std::max(ping_every_, per_slot_ * peers.size() * context_.slots_in_use());
+    const std::size_t low = low_divisor_ != 0 ? std::max<std::size_t>(room / low_divisor_, 1) : room;
+    recent_ += stride_;
+    kept_ = std::min(kept_, limbo.size());
+    if (recent_ >= limbo.size()) watching_ = false;  // The bookmarked nodes are gone.
+
+    if (watching_ && watch_.round_since_bookmark(peers, watch_of)) {
+      rare_path<"freed by another thread's pings">();
+      reclaim(limbo, release, recent_);
+      context_.template count<"piggybacks">();
+    }
+    if (limbo.size() >= kept_ + room) {
+      watch_.run([this] { ping_all(); });
+      reclaim(limbo, release, 0);
+    }
+    if (!watching_ && limbo.size() >= kept_ + low) {
+      watch_.bookmark(peers, watch_of);
+      watching_ = true;
+      recent_ = 0;
+    }
+    until_due_ = stride_ =
+        watching_ ? std::min(check_every_, kept_ + room - limbo.size()) : kept_ + low - limbo.size();
+  }
+
+  // pingAllToPublish and waitForAllPublished. Afterwards the copies hold every reservation that can cover a
+  // node which was unlinked before the call, and so do all later copies.
+  void ping_all() {
+    rare_path<"ping">();
+    round_.begin();
+    for (const ping_core& peer : context_.peers()) {
       if (&peer != this) round_.send(peer.port_);
     }
     // Our own slots count too: the operation that called retire() may still use them.
     publish();
     // membarrier would not do, because the handlers have to finish.
     round_.await_acknowledgements();
-    in_use.clear();
-    for (const ping_core& peer : peers) {
-      for (const auto& word : std::span(peer.published_).first(context_.slots_in_use()))
-        in_use.add(word.load(acquire));
-    }
-    in_use.seal();
     context_.template count<"pings">();
     context_.template count<"signals">(round_.signals());
   }
 
-  Context& context_;
+  // Our own copy needs no refreshing: it dates from that round or later, like any other.
+  void reclaim(const auto& limbo, auto release, std::size_t recent) {
+    in_use_.clear();
+    for (const ping_core& peer : context_.peers()) {
+      for (const auto& word : std::span(peer.published_).first(context_.slots_in_use()))
+        in_use_.add(word.load(acquire));
+    }
+    in_use_.seal();
+    release(in_use_, recent);
+    kept_ = limbo.size() - recent;
+    watching_ = false;
+  }
 
- private:
   // Stores with release, because a scan that finds an earlier copy overwritten goes on to free that node.
   void publish() {
     for (unsigned slot = 0; slot < context_.slots_in_use(); ++slot)
@@ -86,7 +150,18 @@ class ping_core {
   }
 
   std::array<atomic<std::uintptr_t>, Context::slots> private_{};
+  std::size_t ping_every_;
+  std::size_t low_divisor_;
+  std::size_t check_every_;
+  std::size_t per_slot_;
+  std::size_t until_due_ = 1;  // retires until act_on_watermarks() may have work
+  std::size_t stride_ = 1;     // what until_due_ started from
+  std::size_t recent_ = 0;     // retires since the bookmark
+  std::size_t kept_ = 0;       // the nodes that the last scan found reserved
+  bool watching_ = false;
+  snapshot in_use_;
   signal_round round_;
+  round_watch watch_;
   alignas(cache_line) std::array<atomic<std::uintptr_t>, Context::slots> published_{};
   signal_port port_;
 };

@@ -73,15 +73,17 @@ class retire_epochs {
 
   void drop_reservation() { reserved_.store(nothing_reserved, release); }
 
-  [[nodiscard]] std::size_t limbo_size() const { return limbo_.size(); }
+  [[nodiscard]] const auto& limbo() const { return limbo_; }
 
-  // Frees the nodes for which `safe(node)` holds, whatever their epochs.
-  void release_if(auto safe) {
-    std::erase_if(limbo_, [&](const stamped& each) {
+  // Frees the nodes for which `safe(node)` holds, whatever their epochs, apart from the `recent` newest.
+  void release_if(auto safe, std::size_t recent) {
+    const auto older = limbo_.end() - static_cast<std::ptrdiff_t>(recent);
+    const auto release_if_safe = [&](const stamped& each) {
       if (!safe(each.node)) return false;
       context_.release(each.node);
       return true;
-    });
+    };
+    limbo_.erase(std::remove_if(limbo_.begin(), older, release_if_safe), older);
   }
 
  private:
