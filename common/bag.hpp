@@ -4,9 +4,12 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <new>
+#include <type_traits>
 #include <utility>
 
 #include "common/platform/trace.hpp"
+#include "common/try_allocating.hpp"
 
 namespace smr {
 
@@ -45,7 +48,18 @@ class retired_node {
   std::uintptr_t word_;
 };
 
-// One thread's stack of retired nodes, in blocks of 2 KiB. It never touches the nodes themselves.
+// Out of memory, with a node in hand that is now stored nowhere. The domain offers it to the scheme again.
+struct no_room_for : std::bad_alloc {
+  explicit no_room_for(retired_node homeless) : node(homeless) {}
+  retired_node node;
+};
+
+namespace detail {
+class adopter;
+}
+
+// One thread's stack of retired nodes, in blocks of 2 KiB. It never touches the nodes themselves, and
+// allocates only to push.
 class bag {
  public:
   // Tiny under the checker, whose short runs would otherwise never fill a block.
@@ -62,12 +76,22 @@ class bag {
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] bool empty() const { return size_ == 0; }
 
+  // Throws no_room_for.
   void push(retired_node node) {
     if (in_top_ == block_size) [[unlikely]]
-      add_block();
-    top_->nodes[in_top_++] = node;
-    ++size_;
+      add_block_for(node);
+    put_on_top(node);
   }
+
+  bool try_push(retired_node node) {
+    if (in_top_ == block_size && !add_block()) [[unlikely]]
+      return false;
+    put_on_top(node);
+    return true;
+  }
+
+  // Whether the next push is sure to succeed.
+  bool make_room() { return in_top_ != block_size || make_spare(); }
 
   // The bag must not be empty.
   retired_node pop() {
@@ -80,16 +104,32 @@ class bag {
   // Empties the bag into `take(node)`, newest first.
   template <class Take>
   void drain(Take&& take) {
-    while (!empty()) take(pop());
+    if constexpr (std::is_same_v<std::remove_cvref_t<Take>, detail::adopter>) {
+      take.all_of(*this);
+    } else {
+      while (!empty()) take(pop());
+    }
   }
 
-  // Moves one full block, if `from` has any below its top one, in constant time.
+  // Drops the nodes for which `goes(node)` holds, asked newest first. The others may change places.
+  template <class Goes>
+  void remove_if(Goes&& goes) {
+    std::size_t count = in_top_;
+    for (block* at = top_; at != nullptr; at = at->next, count = block_size) {
+      while (count-- != 0) {
+        if (goes(at->nodes[count])) at->nodes[count] = pop();
+      }
+    }
+  }
+
+  // Moves one full block, if `from` has any, in constant time.
   bool take_block(bag& from) {
-    if (from.top_ == nullptr || from.top_->next == nullptr) return false;
-    block* full = std::exchange(from.top_->next, from.top_->next->next);
+    if (from.size_ < block_size) return false;
+    block*& source = from.top_->next != nullptr ? from.top_->next : from.top_;
+    block*& destination = top_ != nullptr ? top_->next : top_;
+    block* full = std::exchange(source, source->next);
+    full->next = std::exchange(destination, full);
     from.size_ -= block_size;
-    if (top_ == nullptr) add_block();
-    full->next = std::exchange(top_->next, full);
     size_ += block_size;
     return true;
   }
@@ -99,7 +139,13 @@ class bag {
     if (empty()) return swap(from);
     while (take_block(from)) {
     }
-    from.drain([this](retired_node node) { push(node); });
+    while (!from.empty() && in_top_ != block_size) push(from.pop());
+    if (from.empty()) return;
+    // Our top block is full, so the last of theirs can go above it.
+    from.top_->next = top_;
+    top_ = std::exchange(from.top_, nullptr);
+    in_top_ = std::exchange(from.in_top_, block_size);
+    size_ += std::exchange(from.size_, 0);
   }
 
   void swap(bag& other) noexcept {
@@ -115,10 +161,25 @@ class bag {
     retired_node nodes[block_size];
   };
 
-  [[gnu::noinline]] void add_block() {
-    block* fresh = spare_ != nullptr ? std::exchange(spare_, nullptr) : new block;
-    fresh->next = std::exchange(top_, fresh);
+  void put_on_top(retired_node node) {
+    top_->nodes[in_top_++] = node;
+    ++size_;
+  }
+
+  [[gnu::noinline]] void add_block_for(retired_node node) {
+    if (!add_block()) throw no_room_for(node);
+  }
+
+  bool make_spare() {
+    return spare_ != nullptr || try_allocating([this] { spare_ = new block; });
+  }
+
+  [[gnu::noinline]] bool add_block() {
+    if (!make_spare()) return false;
+    spare_->next = top_;
+    top_ = std::exchange(spare_, nullptr);
     in_top_ = 0;
+    return true;
   }
 
   [[gnu::noinline]] void drop_block() {
@@ -131,5 +192,29 @@ class bag {
   std::size_t size_ = 0;
   block* spare_ = nullptr;  // Kept so that hovering around a block boundary allocates nothing.
 };
+
+namespace detail {
+
+// The `take` that a scheme's drain() gets when a running thread adopts its nodes. It takes whole bags without
+// allocating. It never throws, which could leave a node in both places.
+class adopter {
+ public:
+  explicit adopter(bag& into) : into_(into) {}
+  void operator()(retired_node node) const { into_.try_push(node); }
+  void all_of(bag& nodes) const { into_.take_all(nodes); }
+  [[nodiscard]] bool has_room() const { return into_.make_room(); }
+
+ private:
+  bag& into_;
+};
+
+}  // namespace detail
+
+// For a drain() that gives nodes one by one: false if `take` is out of memory. The rest can then stay.
+template <class Take>
+bool has_room(const Take& take) {
+  if constexpr (std::is_same_v<Take, detail::adopter>) return take.has_room();
+  return true;
+}
 
 }  // namespace smr

@@ -7,7 +7,6 @@
 #include <cstdint>
 #include <memory>
 #include <span>
-#include <type_traits>
 
 #include "common/bag.hpp"
 #include "common/counters.hpp"
@@ -24,15 +23,6 @@ namespace smr::detail {
 
 template <class Context>
 class seat;
-
-// Stands in for the transaction_port in a domain that has no transactions.
-struct no_transactions {
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-  no_transactions(std::size_t /*id*/, const settings& /*config*/, shared& /*state*/) {}
-  static void add_to(std::span<totals::event> /*sums*/) {}
-};
 
 // The scheme objects of all seats, the caller's own and vacant ones included, indexed by thread id.
 template <class Seat>
@@ -78,7 +68,8 @@ class context {
   // Looks the name up, so read it once, in the constructor.
   [[nodiscard]] std::uint64_t tunable(std::string_view name) const { return settings_.get(name); }
 
-  // Hands safe nodes to the free policy: one, a whole bag, or those of a bag for which `safe(node)` holds.
+  // Hands safe nodes to the free policy: one, a whole bag, or those of a bag for which `safe(node)` holds,
+  // asked newest first. None of them can run out of memory.
   void release(retired_node node) { heap_.release(node); }
   void release(bag& nodes) { heap_.release(nodes); }
   template <class Safe>
@@ -117,88 +108,6 @@ class context {
   const settings& settings_;
   registry<seat<context>>& threads_;
   std::array<counter, max_events> events_;
-};
-
-// One thread's share of a domain: its scheme object, and the duties that are the same under every scheme.
-template <class Context>
-class alignas(cache_line) seat {
-  // Ahead of the scheme, whose constructor uses it.
-  Context context_;
-  std::uint64_t adopt_every_;
-  std::uint64_t until_adoption_;
-
- public:
-  using scheme_type = typename Context::scheme_type;
-  using port_type =
-      std::conditional_t<Context::structures_run_transactions || scheme_type::traits.needs_transactions,
-                         transaction_port, no_transactions>;
-
-  seat(std::size_t id, const settings& config, unsigned slots_in_use, registry<seat>& threads,
-       shared_pool& pool, typename scheme_type::shared& shared, typename port_type::shared& machine)
-      : context_(id, config, slots_in_use, threads, pool),
-        adopt_every_(config.get("adopt_every")),
-        until_adoption_(adopt_every_),
-        port(id, config, machine),
-        scheme(make_scheme(shared)) {}
-
-  [[no_unique_address]] port_type port;
-  scheme_type scheme;
-
-  [[nodiscard]] std::size_t id() const { return context_.id(); }
-  auto& heap() { return context_.heap_; }
-
-  void join() {
-    if constexpr (requires { scheme.join(); }) scheme.join();
-  }
-
-  void leave() {
-    if constexpr (requires { scheme.leave(); }) scheme.leave();
-    heap().free_backlog();
-    context_.threads_.vacate(id());
-  }
-
-  void retire(retired_node node) {
-    trace::retired(node.address());
-    heap().count_retired();
-    scheme.retire(node);
-    if (--until_adoption_ == 0) [[unlikely]]
-      adopt_orphans();
-  }
-
-  // Only for when no thread is left in the domain, so that everything is safe.
-  void release_all() {
-    scheme.drain([this](retired_node node) { heap().release(node); });
-    heap().free_backlog();
-  }
-
-  void add_to(totals& sum) const {
-    context_.heap_.add_to(sum);
-    for (std::size_t i = 0; i < sum.events.size(); ++i) sum.events[i].count += context_.events_[i].read();
-    port.add_to(sum.transactions);
-  }
-
- private:
-  scheme_type make_scheme(typename scheme_type::shared& shared) {
-    if constexpr (scheme_type::traits.needs_transactions) {
-      return scheme_type(context_, shared, port);
-    } else {
-      return scheme_type(context_, shared);
-    }
-  }
-
-  // Retiring a node again is safe under every scheme: it only makes the node look more recently unlinked.
-  [[gnu::noinline]] void adopt_orphans() {
-    until_adoption_ = adopt_every_;
-    bag orphans;
-    context_.threads_.try_clean_abandoned([&](seat& vacant) {
-      vacant.scheme.drain([&](retired_node node) { orphans.push(node); });
-      vacant.heap().free_backlog();
-    });
-    orphans.drain([this](retired_node node) {
-      rare_path<"adoption">();
-      scheme.retire(node);
-    });
-  }
 };
 
 }  // namespace smr::detail

@@ -14,9 +14,9 @@
 #include <utility>
 #include <vector>
 
-#include "common/context.hpp"
 #include "common/interface.hpp"
 #include "common/operation.hpp"
+#include "common/seat.hpp"
 
 namespace smr {
 
@@ -45,19 +45,30 @@ class domain {
   // from create() counts as older than every era.
   class housekeeper {
    public:
-    explicit housekeeper(domain& owner) : guard_(owner.house_lock_), heap_(owner.house_heap_) {}
+    // In a domain that a fork has broken it frees nothing, so that the child can still destroy structures.
+    explicit housekeeper(domain& owner)
+        : lock_(owner.threads_->is_broken() ? nullptr : &owner.threads_->house_lock()),
+          heap_(owner.house_heap_) {
+      if (lock_ != nullptr) lock_->lock();
+    }
+    housekeeper(const housekeeper&) = delete;
+    housekeeper& operator=(const housekeeper&) = delete;
+    ~housekeeper() {
+      if (lock_ != nullptr) lock_->unlock();
+    }
 
     template <class Node, class... Args>
     Node* create(Args&&... args) {
+      if (lock_ == nullptr) detail::refuse_after_fork();
       return detail::construct_node<Node, header>(heap_, std::forward<Args>(args)...);
     }
     template <class Node>
     void discard(const Node* node) {
-      heap_.discard(detail::handle_of(node));
+      if (lock_ != nullptr) heap_.discard(detail::handle_of(node));
     }
 
    private:
-    locked guard_;
+    spin_lock* const lock_;
     detail::heap<Allocator>& heap_;
   };
 
@@ -80,51 +91,61 @@ class domain {
       : settings_(config.resolved(tunables())),
         shared_(settings_),
         machine_(settings_),
-        threads_(settings_.max_threads),
+        threads_(std::make_unique<detail::registry<seat>>(settings_.max_threads)),
         house_heap_(settings_, free_policy::batch, pool_) {
     static_assert((detail::check_structure<Structures<domain>, domain>() && ...));
   }
   domain(const domain&) = delete;
   domain& operator=(const domain&) = delete;
-  [[gnu::cold]] ~domain() { drain(); }
+  [[gnu::cold]] ~domain() {
+    if (threads_->is_broken()) {
+      [[maybe_unused]] const auto* leaked = threads_.release();
+      return;
+    }
+    if (threads_->has_members())
+      detail::stop_program("a domain was destroyed while a thread was still attached to it");
+    drain();
+  }
 
   // With every tunable at the value in force.
   [[nodiscard]] const smr::settings& settings() const { return settings_; }
 
   // The most threads that have been members at once. Every thread's id is below it.
-  [[nodiscard]] std::size_t seats() const { return threads_.seats().size(); }
+  [[nodiscard]] std::size_t seats() const { return threads_->seats().size(); }
 
   // Any thread may sample these two while operations run.
   [[nodiscard]] std::int64_t garbage() const {
     std::int64_t sum = 0;
-    for (const auto& each : threads_.seats()) sum += each->heap().garbage();
+    for (const auto& each : threads_->seats()) sum += each->heap().garbage();
     return sum;
   }
   [[nodiscard, gnu::cold]] smr::totals totals() const {
     smr::totals sum;
     for (const char* name : detail::events_of<scheme_type>()) sum.events.push_back({name, 0});
     for (const char* name : detail::events_of<port>()) sum.transactions.push_back({name, 0});
-    for (const auto& each : threads_.seats()) each->add_to(sum);
+    for (const auto& each : threads_->seats()) each->add_to(sum);
     house_heap_.add_to(sum);
     return sum;
   }
 
   // Frees all garbage and empties the pools. Every thread must have left.
   [[gnu::cold]] void drain() {
-    for (const auto& each : threads_.seats()) each->release_all();
-    for (const auto& each : threads_.seats()) each->heap().free_pool();
+    if (threads_->is_broken()) detail::refuse_after_fork();
+    const locked guard(threads_->house_lock());
+    for (const auto& each : threads_->seats()) each->release_all();
+    for (const auto& each : threads_->seats()) each->heap().free_pool();
   }
 
  private:
   friend thread;
   friend Allocator& allocator_of(domain& self, std::size_t id) {
-    return self.threads_.seats()[id]->heap().allocator();
+    return self.threads_->seats()[id]->heap().allocator();
   }
 
   [[gnu::cold]] seat& take_seat() {
     const unsigned slots = std::max({1U, detail::slots_in_use_by<Structures>(settings_)...});
-    return threads_.take([this, slots](std::size_t id) {
-      return std::make_unique<seat>(id, settings_, slots, threads_, pool_, shared_, machine_);
+    return threads_->take([this, slots](std::size_t id) {
+      return std::make_unique<seat>(id, settings_, slots, *threads_, pool_, shared_, machine_);
     });
   }
 
@@ -132,9 +153,8 @@ class domain {
   detail::shared_pool pool_;
   alignas(cache_line) typename scheme_type::shared shared_;
   [[no_unique_address]] typename port::shared machine_;
-  alignas(cache_line) detail::registry<seat> threads_;
-  alignas(cache_line) spin_lock house_lock_;
-  detail::heap<Allocator> house_heap_;
+  alignas(cache_line) std::unique_ptr<detail::registry<seat>> threads_;
+  alignas(cache_line) detail::heap<Allocator> house_heap_;
 };
 
 }  // namespace smr

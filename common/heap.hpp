@@ -59,7 +59,7 @@ class heap {
   // For a node that no other thread can reach. It was never garbage, so no policy delays it.
   void discard(retired_node node) {
     trace::discarded(node.address(), node.bytes());
-    policy_ == free_policy::pool ? pool_.put(node) : deallocate(node);
+    policy_ == free_policy::pool ? recycle(node) : deallocate(node);
   }
 
   void count_retired() {
@@ -84,13 +84,15 @@ class heap {
   void release_if(bag& nodes, Safe safe) {
     // Under an observer the frees come last, so that it does not time `safe` with them.
     const bool observed = batches_observed();
-    nodes.drain([&](retired_node node) {
-      if (!safe(node)) return kept_.push(node);
-      observed ? backlog_.push(node) : apply_policy(node);
+    nodes.remove_if([&](retired_node node) {
+      if (!safe(node)) return false;
+      observed ? queue(node) : apply_policy(node);
+      return true;
     });
-    nodes.swap(kept_);
     if (observed) release(backlog_);
   }
+
+  [[nodiscard]] std::size_t backlog() const { return backlog_.size(); }
 
   // Runs before each operation, where the thread holds nothing and cannot be neutralized.
   void free_some() {
@@ -128,11 +130,21 @@ class heap {
     if (policy_ == free_policy::batch) {
       free_garbage(node);
     } else if (policy_ == free_policy::amortized) {
-      backlog_.push(node);
+      queue(node);
     } else if (policy_ == free_policy::pool) {
-      pool_.put(node);
+      recycle(node);
       garbage_.add(-1);
     }
+  }
+
+  // Without memory to list it, these two free the node at once.
+  void queue(retired_node node) {
+    if (!backlog_.try_push(node)) [[unlikely]]
+      free_garbage(node);
+  }
+  void recycle(retired_node node) {
+    if (!pool_.put(node)) [[unlikely]]
+      deallocate(node);
   }
 
   void deallocate(retired_node node) {
@@ -145,7 +157,7 @@ class heap {
     garbage_.add(-1);
   }
 
-  [[gnu::noinline]] void free_at_rate() {
+  void free_at_rate() {
     std::size_t quota = rate_;
     if (backlog_.size() >= backlog_step_) quota += backlog_.size() / backlog_step_;
     if (observer_ != nullptr) [[unlikely]]
@@ -160,7 +172,7 @@ class heap {
   // Reading a clock costs as much as several quick frees, so an observer sees them in groups. A node waits
   // until its group is full, or under `batch` until the next operation at the latest.
   [[gnu::noinline]] void free_observed(retired_node node) {
-    backlog_.push(node);
+    queue(node);
     if (backlog_.size() >= group_size) free_observed(backlog_, backlog_.size(), heap_observer::source::node);
   }
 
@@ -196,7 +208,6 @@ class heap {
   std::size_t rate_;
   std::size_t backlog_step_;
   std::size_t owed_ = 0;  // amortized frees that wait for their group
-  bag kept_;
   pool pool_;
 };
 

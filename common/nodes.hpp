@@ -35,7 +35,12 @@ Node* construct_node(Heap& heap, Args&&... args) {
   if constexpr (requires { Node::bytes_for(args...); }) bytes = round_to_words(Node::bytes_for(args...));
   void* memory = heap.allocate(bytes);
   trace::created(memory, bytes);
-  return ::new (memory) Node(std::forward<Args>(args)...);
+  try {
+    return ::new (memory) Node(std::forward<Args>(args)...);
+  } catch (...) {
+    heap.discard({memory, bytes});
+    throw;
+  }
 }
 
 }  // namespace smr::detail

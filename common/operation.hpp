@@ -5,25 +5,28 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <stdexcept>
+#include <string>
 #include <type_traits>
 #include <utility>
 
 #include "common/link.hpp"
 #include "common/nodes.hpp"
 #include "common/observer.hpp"
+#include "common/seat.hpp"
 #include "common/traits.hpp"
 
 namespace smr::detail {
-
-template <class Context>
-class seat;
 
 // A thread's membership of a domain. It must be made, used and destroyed by the same thread.
 template <class Context>
 class thread {
  public:
   template <class Domain>
-  explicit thread(Domain& domain) : seat_(domain.take_seat()) {
+  explicit thread(Domain& domain)
+      : seat_(domain.take_seat()),
+        domain_(&domain),
+        take_seat_([](void* from) -> seat<Context>& { return static_cast<Domain*>(from)->take_seat(); }) {
     seat_.join();
   }
   thread(const thread&) = delete;
@@ -39,10 +42,39 @@ class thread {
   friend void set_observer(thread& self, heap_observer* observer) {
     self.seat_.heap().set_observer(observer);
   }
+
+  // The seat on which an operation now starts.
+  seat<Context>& enter() {
+    seat<Context>& own = seat_;
+    return own.try_enter() ? own : enter_slowly();
+  }
+
+  [[gnu::noinline]] seat<Context>& enter_slowly() {
+    seat<Context>& chosen = seat_.is_busy() ? borrow_seat() : seat_;
+    chosen.enter_slowly();
+    return chosen;
+  }
+
+  // To the scheme, an operation inside another is that of a second thread.
+  [[gnu::cold, gnu::noinline]] seat<Context>& borrow_seat() {
+    // A signal would abandon the inner one with the outer's read phase, and just so an exception in flight.
+    if (seat<Context>::scheme_type::traits.neutralizes)
+      stop_program("an operation was nested inside another operation, under a scheme that neutralizes");
+    try {
+      seat<Context>& second = take_seat_(domain_);
+      second.join(true);
+      return second;
+    } catch (const std::length_error& full) {
+      throw std::length_error(std::string(full.what()) + ", counting one for each nested operation");
+    }
+  }
+
   seat<Context>& seat_;
+  void* domain_;
+  seat<Context>& (*take_seat_)(void* domain);
 };
 
-// The scope of one operation. No pointer to a node may outlive it, and a thread has one open at a time.
+// The scope of one operation. No pointer to a node may outlive it.
 template <class Context>
 class operation {
   using scheme_type = typename seat<Context>::scheme_type;
@@ -53,17 +85,16 @@ class operation {
   // A structure that uses fewer slots than it declares can say so, and the scheme has fewer to clear.
   template <class Structure>
   operation(thread<Context>& self, const Structure& /*on*/, unsigned slots = Structure::traits.slots)
-      : seat_(self.seat_), slots_(slots) {
+      : seat_(self.enter()), slots_(slots) {
     static_cast<void>(require_sound_pair<why_unsound(traits, Structure::traits)>{});
     static_assert(
         Structure::traits.slots <= Context::slots && Structure::traits.reservations <= Context::reservations,
         "smrbench: the structure must be listed among the template arguments of its domain.");
-    seat_.heap().free_some();
-    seat_.scheme.begin_op();
+    seat_.begin_op();
   }
   operation(const operation&) = delete;
   operation& operator=(const operation&) = delete;
-  ~operation() { seat_.scheme.end_op(slots_); }
+  [[gnu::always_inline]] ~operation() { seat_.finish(slots_); }
 
   // Reads `from`, marks included, and protects its target until `slot` is used again. `owner` is the node
   // that holds the link, protected in another slot, or null for a root. If the scheme validates, the target
@@ -106,7 +137,7 @@ class operation {
   template <class Search>
   auto read_phase(const Search& search) {
     if constexpr (traits.neutralizes) {
-      return seat_.scheme.read_phase(search);
+      return seat_.scheme.read_phase(ending_on_throw(search));
     } else {
       return search();
     }
@@ -129,7 +160,7 @@ class operation {
   template <class Body, class Recover>
   bool attempt(const Body& body, const Recover& recover) {
     if constexpr (traits.needs_recovery) {
-      return seat_.scheme.attempt(body, recover);
+      return seat_.scheme.attempt(ending_on_throw(body), recover);
     } else {
       return body();
     }
@@ -138,14 +169,21 @@ class operation {
   template <class Node, class... Args>
   Node* create(Args&&... args) {
     Node* node = construct_node<Node, header>(seat_.heap(), std::forward<Args>(args)...);
-    if constexpr (requires(header& fresh) { seat_.scheme.on_create(fresh); }) seat_.scheme.on_create(*node);
+    if constexpr (requires(header& fresh) { seat_.scheme.on_create(fresh); }) {
+      try {
+        seat_.scheme.on_create(*node);
+      } catch (...) {
+        discard(node);
+        throw;
+      }
+    }
     return node;
   }
 
   // For a node that this thread has just unlinked, by a release store or better. It stays usable for as long
-  // as it is protected and reserved.
+  // as it is protected and reserved. It does not throw std::bad_alloc.
   template <class Node>
-  void retire(const Node* node) {
+  [[gnu::always_inline]] void retire(const Node* node) {
     seat_.retire(handle_of(node));
   }
 
@@ -160,6 +198,30 @@ class operation {
   seat<Context>& own_seat() { return seat_; }
 
  private:
+  // An exception would skip the end of the scheme's read phase, and leave it a checkpoint in a dead frame. An
+  // empty read phase, run while that frame is still live, ends it under any scheme.
+  template <class Part>
+  auto ending_on_throw(const Part& part) {
+    using held = std::conditional_t<std::is_trivially_copy_constructible_v<Part>, Part, const Part&>;
+    struct guarded {
+      held run;
+      scheme_type& scheme;
+      auto operator()() const {
+        try {
+          return run();
+        } catch (...) {
+          if constexpr (requires { scheme.end_read_phase(); }) {
+            scheme.end_read_phase();
+          } else {
+            scheme.read_phase([] { return true; });
+          }
+          throw;
+        }
+      }
+    };
+    return guarded{part, seat_.scheme};
+  }
+
   template <class Owner>
   static link_owner describe(const Owner* owner) {
     if constexpr (requires { owner->removal(); }) {

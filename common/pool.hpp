@@ -23,10 +23,11 @@ namespace smr::detail {
 
 class bags_by_size {
  public:
-  bag& of(std::size_t bytes) {
-    if (bytes / 8 >= bags_.size()) [[unlikely]]
-      extend_to(bytes);
-    return bags_[bytes / 8];
+  // Null if there is no memory for a bag of this size.
+  bag* of(std::size_t bytes) {
+    if (bytes / 8 >= bags_.size() && !extend_to(bytes)) [[unlikely]]
+      return nullptr;
+    return &bags_[bytes / 8];
   }
 
   template <class Take>
@@ -40,7 +41,9 @@ class bags_by_size {
   }
 
  private:
-  [[gnu::cold, gnu::noinline]] void extend_to(std::size_t bytes) { bags_.resize(bytes / 8 + 1); }
+  [[gnu::cold, gnu::noinline]] bool extend_to(std::size_t bytes) {
+    return try_allocating([&] { bags_.resize(bytes / 8 + 1); });
+  }
 
   std::vector<bag> bags_;
 };
@@ -57,20 +60,23 @@ class pool {
       : shared_(shared), private_nodes_(private_blocks * bag::block_size) {}
 
   // Null if no node of this size is at hand.
-  void* take(std::size_t bytes) {
-    bag& nodes = bags_.of(bytes);
-    if (nodes.empty() && !fetch_block(nodes, bytes)) return nullptr;
-    void* node = nodes.pop().address();
+  [[gnu::noinline]] void* take(std::size_t bytes) {
+    bag* nodes = bags_.of(bytes);
+    if (nodes == nullptr || (nodes->empty() && !fetch_block(*nodes, bytes))) return nullptr;
+    void* node = nodes->pop().address();
     ASAN_UNPOISON_MEMORY_REGION(node, bytes);
     return node;
   }
 
-  void put(retired_node node) {
+  // Fails if there is no memory to list the node.
+  [[gnu::noinline]] bool put(retired_node node) {
+    bag* nodes = bags_.of(node.bytes());
+    if (nodes == nullptr || !nodes->try_push(node)) [[unlikely]]
+      return false;
     ASAN_POISON_MEMORY_REGION(node.address(), node.bytes());
-    bag& nodes = bags_.of(node.bytes());
-    nodes.push(node);
-    if (nodes.size() > private_nodes_) [[unlikely]]
-      share_block(nodes, node.bytes());
+    if (nodes->size() > private_nodes_) [[unlikely]]
+      share_block(*nodes, node.bytes());
+    return true;
   }
 
   // Empties this thread's bags and the shared ones. Only for when no thread is running.
@@ -84,7 +90,8 @@ class pool {
  private:
   [[gnu::noinline]] bool fetch_block(bag& nodes, std::size_t bytes) {
     if (shared_.blocks.load(relaxed) == 0 || !shared_.lock.try_lock()) return false;
-    const bool fetched = nodes.take_block(shared_.bags.of(bytes));
+    bag* theirs = shared_.bags.of(bytes);
+    const bool fetched = theirs != nullptr && nodes.take_block(*theirs);
     if (fetched) shared_.blocks.store(shared_.blocks.load(relaxed) - 1, relaxed);
     shared_.lock.unlock();
     return fetched;
@@ -92,7 +99,7 @@ class pool {
 
   [[gnu::noinline]] void share_block(bag& nodes, std::size_t bytes) {
     if (!shared_.lock.try_lock()) return;
-    if (shared_.bags.of(bytes).take_block(nodes))
+    if (bag* theirs = shared_.bags.of(bytes); theirs != nullptr && theirs->take_block(nodes))
       shared_.blocks.store(shared_.blocks.load(relaxed) + 1, relaxed);
     shared_.lock.unlock();
   }

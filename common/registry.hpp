@@ -1,7 +1,11 @@
 // The threads of a domain. Each has a seat, which outlives it: the next thread to join inherits the lowest
 // vacant seat with whatever garbage it holds, unless a running thread has adopted that garbage first.
+//
+// The child of a fork() has one thread. The others leave, if they were idle. One that was not may have left
+// a lock held or an update half done, which nobody can repair, so then the child's domain is broken.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <span>
@@ -9,14 +13,34 @@
 #include <string>
 #include <vector>
 
+#include "common/platform/process.hpp"
 #include "common/sync.hpp"
 
 namespace smr::detail {
 
+[[noreturn, gnu::cold]] inline void refuse_after_fork() {
+  throw std::runtime_error(
+      "the child of a fork() cannot use this domain: another thread was working in it at the time, or its "
+      "scheme does not survive a fork");
+}
+
+// It has to be on the heap: see fork_watcher.
 template <class Seat>
 class registry {
  public:
   explicit registry(std::size_t capacity) : seats_(capacity), states_(capacity) {}
+
+  // Nothing in a broken domain may be changed or freed, and none of its locks taken.
+  [[nodiscard]] bool is_broken() const { return broken_; }
+
+  // Held by whoever works on the domain's nodes without a seat.
+  spin_lock& house_lock() { return house_lock_; }
+
+  [[nodiscard]] bool has_members() {
+    const locked guard(lock_);
+    const auto used = std::span(states_).first(used_.load(relaxed));
+    return std::find(used.begin(), used.end(), state::taken) != used.end();
+  }
 
   // Every seat that was ever taken, vacant ones included. Any thread may call this at any time.
   [[nodiscard]] std::span<const std::unique_ptr<Seat>> seats() const {
@@ -27,6 +51,7 @@ class registry {
   // A new seat comes from `make(index)`, on the joining thread and so in memory that is local to it.
   template <class Make>
   [[gnu::cold]] Seat& take(Make make) {
+    if (broken_) refuse_after_fork();
     const locked guard(lock_);
     const std::size_t used = used_.load(relaxed);
     std::size_t index = 0;
@@ -50,27 +75,50 @@ class registry {
   }
 
   // Calls `clean(seat)` on the seats vacated since the last call, or does nothing if that would mean waiting.
+  // A seat for which it returns false is offered again.
   template <class Clean>
   void try_clean_abandoned(Clean clean) {
     if (!any_abandoned_.load(relaxed) || !lock_.try_lock()) return;
     const std::size_t used = used_.load(relaxed);
+    bool any_left = false;
     for (std::size_t index = 0; index < used; ++index) {
       if (states_[index] != state::abandoned) continue;
-      clean(*seats_[index]);
-      states_[index] = state::clean;
+      if (clean(*seats_[index])) {
+        states_[index] = state::clean;
+      } else {
+        any_left = true;
+      }
     }
-    any_abandoned_.store(false, relaxed);
+    any_abandoned_.store(any_left, relaxed);
     lock_.unlock();
   }
 
  private:
   enum class state : char { clean, taken, abandoned };
 
+  [[gnu::cold]] void after_fork() {
+    const auto is_missing = [this](const auto& each) {
+      return states_[each->id()] == state::taken && !each->is_own();
+    };
+    broken_ |= Seat::scheme_type::traits.breaks_at_fork || lock_.held() || house_lock_.held();
+    for (const auto& each : seats()) broken_ |= is_missing(each) && each->is_busy();
+    for (const auto& each : seats()) {
+      if (broken_) {
+        each->mark_broken();
+      } else if (is_missing(each)) {
+        each->forget();
+      }
+    }
+  }
+
   std::vector<std::unique_ptr<Seat>> seats_;
   atomic<std::size_t> used_{0};
   atomic<bool> any_abandoned_{false};
   alignas(cache_line) spin_lock lock_;
   std::vector<state> states_;
+  spin_lock house_lock_;
+  bool broken_ = false;
+  fork_watcher watcher_{[](void* self) { static_cast<registry*>(self)->after_fork(); }, this};
 };
 
 }  // namespace smr::detail

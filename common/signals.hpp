@@ -7,15 +7,31 @@
 #pragma once
 
 #include <csetjmp>
+#include <csignal>
 #include <cstddef>
 #include <cstdint>
+#include <stdexcept>
+#include <string>
 #include <vector>
 
 #include "common/platform/signals.hpp"
 #include "common/settings.hpp"
 #include "common/sync.hpp"
+#include "common/try_allocating.hpp"
 
 namespace smr {
+
+// Chooses the signal for the whole process, in place of SIGURG. Throws std::invalid_argument for one that
+// cannot serve, and std::logic_error once a thread has joined a domain that uses another.
+inline void use_signal(int number) {
+  if (number != SIGURG && number != SIGUSR1 && number != SIGUSR2 &&
+      (number < SIGRTMIN || number > SIGRTMAX)) {
+    throw std::invalid_argument("the signal must be SIGURG, SIGUSR1, SIGUSR2 or a real-time one, not " +
+                                std::to_string(number));
+  }
+  if (!detail::choose_signal(number))
+    throw std::logic_error("the signal must be chosen before any thread joins a domain that uses it");
+}
 
 // Where a neutralized thread resumes. Set it with sigsetjmp(place, 0) in a frame that stays live, and call
 // signal_port::rearm() after a jump: saving the signal mask instead would cost a system call every time.
@@ -47,7 +63,7 @@ class signal_port {
     next_ = detail::signal_cookie();
     compiler_fence();
     detail::signal_cookie() = this;
-    detail::install_signal_handler(handle);
+    detail::install_signal_handler(handle, readdress);
     rearm();
     address_.store(detail::this_thread_address(), relaxed);
     // Pairs with signal_round::send(): a round that skips this thread has its unlinks seen by our first load.
@@ -58,8 +74,9 @@ class signal_port {
     address_.store(0, seq_cst);
     acknowledgements_.fetch_add(1, seq_cst);  // Frees a round that still saw the address.
     void** from = &detail::signal_cookie();
-    while (*from != this) from = &static_cast<signal_port*>(*from)->next_;
-    *from = next_;
+    while (*from != this && *from != nullptr) from = &static_cast<signal_port*>(*from)->next_;
+    // The child of a fork also closes the ports of the threads that it lacks.
+    if (*from == this) *from = next_;
     compiler_fence();
   }
 
@@ -80,6 +97,11 @@ class signal_port {
     if (resume != nullptr) siglongjmp(resume->place, 1);
   }
 
+  static void readdress() {
+    for (void* at = detail::signal_cookie(); at != nullptr; at = static_cast<signal_port*>(at)->next_)
+      static_cast<signal_port*>(at)->address_.store(detail::this_thread_address(), relaxed);
+  }
+
   atomic<std::uint64_t> address_{0};  // 0 while closed
   atomic<std::uint64_t> acknowledgements_{0};
   listener on_signal_ = nullptr;
@@ -88,11 +110,12 @@ class signal_port {
 };
 
 // The sending end: begin(), send() to each port, then one of the two ways to wait. The targets may leave
-// meanwhile.
+// meanwhile. If the host has replaced our handler, the round puts it back and sends its signals again.
 class signal_round {
  public:
   void begin() {
     sent_.clear();
+    signals_ = 0;
     // Whatever the caller has unlinked must be visible to a thread that restarts, or that joins unnoticed.
     store_load_fence();
   }
@@ -101,23 +124,28 @@ class signal_round {
     const std::uint64_t before = port.acknowledgements_.load(acquire);
     const std::uint64_t address = port.address_.load(acquire);
     if (address == 0) return;
+    while (signals_ == 0 && !detail::keep_signal_handler(installation_)) {
+    }
+    ++signals_;
     detail::send_signal(address);
-    sent_.push_back({&port, before});
+    const request sent{&port, before};
+    if (!try_allocating([&] { sent_.push_back(sent); })) await(sent);
   }
 
-  [[nodiscard]] std::size_t signals() const { return sent_.size(); }
+  [[nodiscard]] std::size_t signals() const { return signals_; }
 
   // On return no target can take another step outside its handler before the handler has run.
   void await_delivery(bool use_membarrier) const {
     if (!use_membarrier) return await_acknowledgements();
-    if (!sent_.empty()) membarrier();
+    if (sent_.empty()) return;
+    for (membarrier(); !detail::keep_signal_handler(installation_); membarrier()) {
+      for (const request& each : sent_) send_again(each);
+    }
   }
 
   // On return every target's listener has run to its end.
   void await_acknowledgements() const {
-    for (const auto& [port, before] : sent_) {
-      for (backoff pause; port->acknowledgements_.load(acquire) == before;) pause.wait();
-    }
+    for (const request& each : sent_) await(each);
   }
 
  private:
@@ -125,7 +153,24 @@ class signal_round {
     const signal_port* port;
     std::uint64_t acknowledgements_before;
   };
+
+  static void send_again(const request& lost) {
+    const std::uint64_t address = lost.port->address_.load(acquire);
+    if (address != 0) detail::send_signal(address);
+  }
+
+  void await(const request& sent) const {
+    std::uint64_t installation = installation_;
+    unsigned turns = 0;
+    for (backoff pause; sent.port->acknowledgements_.load(acquire) == sent.acknowledgements_before;) {
+      pause.wait();
+      if (++turns % 1024 == 0 && !detail::keep_signal_handler(installation)) send_again(sent);
+    }
+  }
+
   std::vector<request> sent_;
+  std::size_t signals_ = 0;
+  mutable std::uint64_t installation_ = 0;  // of the handler, when the signals were sent
 };
 
 // For a scheme's `shared` constructor: whether the tunable `membarrier` asks for it and the kernel allows it.

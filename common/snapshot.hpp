@@ -1,5 +1,5 @@
 // A private copy of what all threads have published (pointers or eras), so that a scan reads each shared word
-// once.
+// once. One that runs out of memory claims to hold everything, so that its scan frees nothing.
 #pragma once
 
 #include <algorithm>
@@ -12,11 +12,14 @@ namespace smr {
 
 class snapshot {
  public:
-  void clear() { words_.clear(); }
+  void clear() {
+    words_.clear();
+    incomplete_ = false;
+  }
 
   // 0 stands for nothing, and is left out.
   void add(std::uintptr_t word) {
-    if (word != 0) words_.push_back(word);
+    if (word != 0 && !try_allocating([&] { words_.push_back(word); })) incomplete_ = true;
   }
 
   // Call between the last add() and the first query.
@@ -24,7 +27,7 @@ class snapshot {
 
   [[nodiscard]] bool any_within(std::uintptr_t least, std::uintptr_t most) const {
     const auto first = std::lower_bound(words_.begin(), words_.end(), least);
-    return first != words_.end() && *first <= most;
+    return (first != words_.end() && *first <= most) || incomplete_;
   }
 
   [[nodiscard]] bool holds(retired_node node) const {
@@ -34,6 +37,7 @@ class snapshot {
 
  private:
   std::vector<std::uintptr_t> words_;
+  bool incomplete_ = false;
 };
 
 }  // namespace smr

@@ -4,12 +4,15 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <stdexcept>
+#include <string>
 #include <string_view>
 
 #include "common/link.hpp"
 #include "common/settings.hpp"
 #include "common/sync.hpp"
 #include "common/traits.hpp"
+#include "common/try_allocating.hpp"
 
 namespace smr {
 
@@ -18,6 +21,20 @@ using value_type = std::uint64_t;
 
 // Keys run from 1 to this. Structures may use the others for sentinels.
 inline constexpr key_type max_key = key_type{1} << 62;
+
+namespace detail {
+
+[[noreturn, gnu::cold, gnu::noinline]] inline void refuse_key(key_type key) {
+  throw std::out_of_range("a key must be from 1 to 2^62, not " + std::to_string(key));
+}
+
+}  // namespace detail
+
+// The first step of every operation on a map. Throws std::out_of_range.
+inline void require_key(key_type key) {
+  if ((key - 1) / max_key != 0) [[unlikely]]
+    detail::refuse_key(key);
+}
 
 // What a walk of a structure found, while no operation was running.
 struct inspection {

@@ -28,6 +28,8 @@ struct scheme_traits {
   bool needs_transactions = false;
   // The package to install, if the scheme's library is not on this machine. No pair with it can be built.
   std::string_view missing_package;
+  // The child of a fork() cannot use it, even if every other thread was idle.
+  bool breaks_at_fork = false;
 };
 
 // Something that a structure either provides, or lacks for a reason that completes a sentence.

@@ -14,7 +14,6 @@
 #include <type_traits>
 #include <utility>
 
-#include "common/context.hpp"
 #include "common/htm/port.hpp"
 #include "common/operation.hpp"
 
@@ -195,7 +194,7 @@ class split_operation : detail::anchor_frame<Context::slots>, detail::operation<
 
   // To the scheme a restart is a new operation, which is what a cancelled thread needs.
   void drop_anchors() {
-    scheme().end_op(slots_);
+    this->own_seat().end_op(slots_);
     for (unsigned slot = 0; slot < slots_; ++slot) anchors_[slot].store(0, relaxed);
     at_root_ = true;
     scheme().begin_op();

@@ -7,7 +7,7 @@ namespace smr {
 
 // Runs `work()`, and returns false if it ran out of memory.
 template <class Work>
-bool try_allocating(const Work& work) {
+[[gnu::always_inline]] inline bool try_allocating(const Work& work) {
   try {
     work();
     return true;

@@ -69,6 +69,8 @@ class abtree {
   bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
 
   bool erase(thread& self, key_type key) {
+    require_key(key);
+    tree_.repay(self, rebalancer());
     edit plan;
     const bool erased = tree_.update(
         self, 2, plan,
@@ -80,7 +82,7 @@ class abtree {
         [](step& work, const edit& next) {
           return work.template make<leaf>(*core::as_leaf(next.at.found), next.position);
         });
-    if (erased && plan.violates) rebalance(self, key);
+    if (erased && plan.violates) tree_.repair(self, key, rebalancer());
     return erased;
   }
 
@@ -88,17 +90,18 @@ class abtree {
 
   [[nodiscard]] inspection inspect() const {
     inspection found;
+    const bool relaxed_balance = tree_.owes_repairs();
     std::optional<std::uint64_t> leaf_depth;
     for (std::vector<subtree> pending{{tree_.root(), 1, max_key + 1, 0}}; !pending.empty();) {
       const subtree at = pending.back();
       pending.pop_back();
       const unsigned fewest = at.depth > 0 ? a_ : at.top.tagged() ? 0 : 2;
-      found.require(at.top->weight == 1, "a weight violation remains");
-      found.require(at.top->size >= fewest, "a node has too few entries");
+      found.require(relaxed_balance || at.top->weight == 1, "a weight violation remains");
+      found.require(relaxed_balance || at.top->size >= fewest, "a node has too few entries");
       if (!found.require(at.top->size <= b_, "a node has too many entries")) break;
       if (at.top.tagged()) {
         if (!leaf_depth) leaf_depth = at.depth;
-        found.require(at.depth == leaf_depth, "the leaves are not all at one depth");
+        found.require(relaxed_balance || at.depth == leaf_depth, "the leaves are not all at one depth");
         inspect_leaf(at, found);
       } else {
         inspect_fork(at, found, pending);
@@ -143,6 +146,8 @@ class abtree {
   // Returns whether the key was absent.
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
+    tree_.repay(self, rebalancer());
     edit plan;
     tree_.update(
         self, 2, plan,
@@ -161,8 +166,12 @@ class abtree {
           old.copy_to(entries, next.position, old.size);
           return split<leaf>(work, entries, !next.violates);
         });
-    if (plan.violates) rebalance(self, key);
+    if (plan.violates) tree_.repair(self, key, rebalancer());
     return !plan.present;
+  }
+
+  auto rebalancer() {
+    return [this](thread& self, key_type key) { rebalance(self, key); };
   }
 
   // No step moves a violation off the path of the key whose update caused it.

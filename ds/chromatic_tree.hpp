@@ -44,6 +44,8 @@ class chromatic_tree {
 
   // A copy of the sibling replaces the parent, and carries the weight of both.
   bool erase(thread& self, key_type key) {
+    require_key(key);
+    tree_.repay(self, rebalancer());
     removal plan{};
     const bool erased = tree_.update(
         self, 4, plan,
@@ -58,7 +60,7 @@ class chromatic_tree {
           return true;
         },
         [](step& work, const removal& next) { return repair::copy(work, next.sibling, next.weight); });
-    if (erased && plan.weight > 1) rebalance(self, key);
+    if (erased && plan.weight > 1) tree_.repair(self, key, rebalancer());
     return erased;
   }
 
@@ -72,17 +74,19 @@ class chromatic_tree {
       bool must_be_black;
     };
     inspection found;
-    std::optional<std::uint64_t> blacks_above_leaves;
+    const bool relaxed_balance = tree_.owes_repairs();
+    std::optional<std::uint64_t> path_weight;
     for (std::vector<subtree> pending{{tree_.root(), 0, sentinel + 1, 0, 0, true}}; !pending.empty();) {
       const auto [top, least, above, depth, blacks_above, must_be_black] = pending.back();
       pending.pop_back();
-      found.require(top->weight <= 1, "a node is still overweight");
-      found.require(top->weight > 0 || !(must_be_black || top.tagged()), "a node is red that must be black");
+      found.require(relaxed_balance || top->weight <= 1, "a node is still overweight");
+      found.require(top->weight > 0 || !((must_be_black && !relaxed_balance) || top.tagged()),
+                    "a node is red that must be black");
       if (!found.require(top->key >= least && top->key < above, "a key is outside its subtree's range"))
         break;
       if (top.tagged()) {
-        if (!blacks_above_leaves) blacks_above_leaves = blacks_above;
-        found.require(blacks_above == blacks_above_leaves, "two paths differ in weight");
+        if (!path_weight) path_weight = blacks_above + top->weight;
+        found.require(blacks_above + top->weight == path_weight, "two paths differ in weight");
         found.require(above <= sentinel || top->key == sentinel, "the sentinel is lost");
         if (top->key != sentinel) found.add(top->key, depth);
         continue;
@@ -114,6 +118,8 @@ class chromatic_tree {
   // Returns whether the key was absent.
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
+    tree_.repay(self, rebalancer());
     addition plan{};
     tree_.update(
         self, 2, plan,
@@ -134,8 +140,12 @@ class chromatic_tree {
           return key < other->key ? work.template make<fork>(other->key, next.weight, fresh, other)
                                   : work.template make<fork>(key, next.weight, other, fresh);
         });
-    if (plan.violates) rebalance(self, key);
+    if (plan.violates) tree_.repair(self, key, rebalancer());
     return !plan.present;
+  }
+
+  auto rebalancer() {
+    return [this](thread& self, key_type key) { rebalance(self, key); };
   }
 
   // The paper's Cleanup. No step moves a violation off the path of the key whose update caused it.

@@ -10,6 +10,7 @@
 // Differs from the paper:  versions have 30 bits, as 16 can wrap while a thread is preempted.
 #pragma once
 
+#include <bit>
 #include <utility>
 
 #include "ds/core/leaf_tree.hpp"
@@ -55,6 +56,7 @@ class dgt_tree {
   ~dgt_tree() { tree::destroy(domain_, root_, lowest_); }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     return op.read_phase([this, &op, key] {
       const leaf* found = descend<false>(op, key).found;
@@ -62,10 +64,16 @@ class dgt_tree {
     });
   }
 
-  bool insert(thread& self, key_type key, value_type value) { return add<false>(self, key, value); }
-  bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
+  // The updates are close to the size at which g++ stops inlining, and a call adds a twentieth to them.
+  [[gnu::always_inline]] bool insert(thread& self, key_type key, value_type value) {
+    return add<false>(self, key, value);
+  }
+  [[gnu::always_inline]] bool put(thread& self, key_type key, value_type value) {
+    return add<true>(self, key, value);
+  }
 
-  bool erase(thread& self, key_type key) {
+  [[gnu::always_inline]] bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
       path at = search(op, key);
@@ -96,12 +104,22 @@ class dgt_tree {
   }
 
  private:
+  // Kept in one word, or g++ takes the halves apart at every level of a search.
+  class noted_versions {
+   public:
+    noted_versions(versions both = {}) : word_(std::bit_cast<std::uint64_t>(both)) {}
+    operator versions() const { return std::bit_cast<versions>(word_); }
+
+   private:
+    std::uint64_t word_;
+  };
+
   struct path {
     router* grandparent;
     router* parent;
     leaf* found;
-    versions grandparent_versions;
-    versions parent_versions;
+    noted_versions grandparent_versions;
+    noted_versions parent_versions;
   };
 
   // The link of `owner` that leads towards a key, with its lock and the version that the search noted.
@@ -173,7 +191,8 @@ class dgt_tree {
 
   // Returns whether the key was absent.
   template <bool Replace>
-  bool add(thread& self, key_type key, value_type value) {
+  [[gnu::always_inline]] bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
       path at = search(op, key);

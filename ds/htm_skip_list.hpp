@@ -66,7 +66,12 @@ class htm_skip_list {
     typename Domain::housekeeper house(domain_);
     // The tail keeps the bottom link of every linked node from being null.
     tail_ = house.template create<node>(UINT64_MAX, value_type{0}, 0U);
-    head_ = house.template create<node>(key_type{0}, value_type{0}, heights_.max());
+    try {
+      head_ = house.template create<node>(key_type{0}, value_type{0}, heights_.max());
+    } catch (...) {
+      house.discard(tail_);
+      throw;
+    }
     for (unsigned level = 0; level < heights_.max(); ++level) head_->next(level).store(tail_);
   }
   htm_skip_list(const htm_skip_list&) = delete;
@@ -79,6 +84,7 @@ class htm_skip_list {
   }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     split_operation op(self, *this, 1);
     const cursor at = op.run([&] { return search<intent::find>(op, key); });
     return at.found ? std::optional(at.value) : std::nullopt;
@@ -147,6 +153,7 @@ class htm_skip_list {
   // Returns whether the key was present.
   template <intent What>
   bool update(thread& self, key_type key, value_type value) {
+    require_key(key);
     split_operation op(self, *this, heights_.max());
     node* fresh = nullptr;
     node* victim = nullptr;

@@ -59,6 +59,7 @@ class lazy_list {
   }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     window at = search(op, key);
     if (!at.holds(key)) return std::nullopt;
@@ -66,6 +67,7 @@ class lazy_list {
   }
 
   bool insert(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this);
     for (;;) {
       window at = search(op, key);
@@ -75,6 +77,7 @@ class lazy_list {
   }
 
   bool put(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this);
     for (;;) {
       window at = search(op, key);
@@ -87,6 +90,7 @@ class lazy_list {
   }
 
   bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     for (;;) {
       window at = search(op, key);

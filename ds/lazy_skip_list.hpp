@@ -73,7 +73,12 @@ class lazy_skip_list {
       : domain_(domain), heights_(domain.settings(), key_range) {
     typename Domain::housekeeper house(domain_);
     head_ = house.template create<node>(0, 0, heights_.max(), live);
-    tail_ = house.template create<node>(UINT64_MAX, 0, 0, live);
+    try {
+      tail_ = house.template create<node>(UINT64_MAX, 0, 0, live);
+    } catch (...) {
+      house.discard(head_);
+      throw;
+    }
     for (unsigned level = 0; level < heights_.max(); ++level) head_->next(level).store(tail_);
   }
   lazy_skip_list(const lazy_skip_list&) = delete;
@@ -86,6 +91,7 @@ class lazy_skip_list {
   }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this, 2);
     return op.read_phase([this, &op, key] {
       const node* found = descend<true>(
@@ -99,6 +105,7 @@ class lazy_skip_list {
   bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
 
   bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this, 2 * heights_.max());
     path at;
     for (backoff pause;; pause.wait()) {
@@ -215,6 +222,7 @@ class lazy_skip_list {
   // Returns whether the key was absent.
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this, 2 * heights_.max());
     path at;
     for (backoff pause;; pause.wait()) {

@@ -44,6 +44,7 @@ class nm_tree {
   ~nm_tree() { tree::destroy(domain_, root_, lowest_); }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     return op.read_phase([this, &op, key] {
       const leaf* found = descend(op, key).found();
@@ -56,6 +57,7 @@ class nm_tree {
 
   // Takes effect when the leaf leaves the tree. Until then its key counts as present.
   bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     for (;;) {
       seek_record at = seek(op, key);
@@ -175,6 +177,7 @@ class nm_tree {
   // Returns whether the key was absent.
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this);
     for (;;) {
       seek_record at = seek(op, key);

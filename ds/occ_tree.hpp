@@ -42,6 +42,7 @@ class occ_tree {
   }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this, 2);
     const node* found = search(op, key).found;
     if (found == nullptr) return std::nullopt;
@@ -56,6 +57,7 @@ class occ_tree {
   bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
 
   bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
       place at = search(op, key);
@@ -118,6 +120,7 @@ class occ_tree {
   // Returns whether the key was absent.
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this);
     for (backoff pause;; pause.wait()) {
       place at = search(op, key);

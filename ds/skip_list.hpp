@@ -59,6 +59,7 @@ class skip_list {
   }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this, path::slots_for(1));
     const node* match = path(op, head_, key).template search<goal::any_level>(0);
     if (match == nullptr) return std::nullopt;
@@ -66,6 +67,7 @@ class skip_list {
   }
 
   bool insert(thread& self, key_type key, value_type value) {
+    require_key(key);
     const unsigned height = heights_.draw(self.id());
     operation op(self, *this, path::slots_for(height));
     for (path at(op, head_, key); at.template search<goal::any_level>(height) == nullptr;) {
@@ -75,6 +77,7 @@ class skip_list {
   }
 
   bool put(thread& self, key_type key, value_type value) {
+    require_key(key);
     const unsigned height = heights_.draw(self.id());
     operation op(self, *this, path::slots_for(heights_.max()));
     for (path at(op, head_, key);;) {
@@ -84,6 +87,7 @@ class skip_list {
   }
 
   bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this, path::slots_for(heights_.max()));
     for (path at(op, head_, key);;) {
       node* victim = at.template search<goal::whole_tower>(0);

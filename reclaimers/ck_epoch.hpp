@@ -83,7 +83,8 @@ class ck_epoch {
   }
 
   [[gnu::noinline]] void submit_and_poll() {
-    auto* full = new batch{};
+    batch* full = nullptr;
+    if (!try_allocating([&] { full = new batch{}; })) return;
     full->nodes.swap(filling_);
     full->destination = &dispatched_;
     // ck_epoch_call() reads the epoch with no fence of its own, and our unlinks may be plain stores.

@@ -83,10 +83,17 @@ class crystalline_w
   }
 
   void leave() {
-    while (batch_.size() != 0) {
-      batch_.pad();
-      this->try_retire();
-    }
+    stranded_ = !try_allocating([this] {
+      while (batch_.size() != 0) {
+        batch_.pad();
+        this->try_retire();
+      }
+    });
+  }
+
+  // A batch that there was no memory to pad must stay whole, for the seat's next thread.
+  void drain(auto take) {
+    if (!stranded_ || !std::is_same_v<decltype(take), detail::adopter>) core::drain(take);
   }
 
  private:
@@ -263,6 +270,7 @@ class crystalline_w
 
   shared& shared_;
   std::uint64_t fast_attempts_;
+  bool stranded_ = false;
   // The parent that this thread uses as a helper. A requester clears it when it hands over a reference.
   alignas(cache_line) atomic<const void*> parent_{nullptr};
   std::array<request, Context::slots> requests_;

@@ -99,6 +99,9 @@ class debra_plus : public detail::debra_core<Context> {
     return result;
   }
 
+  // For an exception. An empty read phase would rotate the bags while a signal can still interrupt it.
+  void end_read_phase() { enter_quiescence(); }
+
   // RProtect. The epoch can pass this thread only after a later announcement or a handshake, and either makes
   // these stores visible.
   void reserve(const auto*... nodes) { protected_.add(nodes...); }

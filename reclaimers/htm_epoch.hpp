@@ -102,13 +102,9 @@ class htm_epoch {
   // release_memory. The batches are a ring of sigma, so a batch's place in it is its survival count.
   [[gnu::noinline]] void collect() {
     batch& newest = batches_[oldest_];
-    oldest_ = (oldest_ + 1) % batches_.size();
-    read_timestamp();
+    if (!try_allocating([&] { tag(newest); })) return;
     newest.nodes.swap(untagged_);
-    newest.waits_for.clear();
-    for (std::size_t id = 0; id < timestamp_.size(); ++id) {
-      if (is_active(timestamp_[id])) newest.waits_for.push_back({id, timestamp_[id]});
-    }
+    oldest_ = (oldest_ + 1) % batches_.size();
     for (batch& each : batches_) {
       if (each.nodes.empty()) continue;
       std::erase_if(each.waits_for, [this](active_thread then) { return timestamp_[then.id] != then.epoch; });
@@ -119,6 +115,14 @@ class htm_epoch {
       context_.release(overdue.nodes);
     }
     context_.template count<"collections">();
+  }
+
+  void tag(batch& newest) {
+    read_timestamp();
+    newest.waits_for.clear();
+    for (std::size_t id = 0; id < timestamp_.size(); ++id) {
+      if (is_active(timestamp_[id])) newest.waits_for.push_back({id, timestamp_[id]});
+    }
   }
 
   void read_timestamp() {

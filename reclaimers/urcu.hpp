@@ -8,7 +8,7 @@
 //
 // Garbage:  unbounded while a thread stalls inside an operation, of any domain in the process.
 // Needs:  the package liburcu-dev, whose inlined code is under the LGPL; membarrier, or else readers fence.
-//   The checker cannot see inside it.
+//   The checker cannot see inside it, and the child of a fork cannot use it.
 // Link:  -lurcu-memb -lurcu-common
 #pragma once
 
@@ -19,18 +19,34 @@
 #ifndef _LGPL_SOURCE
 #define _LGPL_SOURCE  // NOLINT: the library's switch for the inlined read side
 #endif
+#include <unistd.h>
 #include <urcu/urcu-memb.h>
 
 #include <atomic>
 #include <deque>
+#include <memory>
+#include <stdexcept>
 
 namespace smr {
 namespace detail {
 
-// The library registers a thread once, however many domains it has joined.
-inline unsigned& urcu_memberships() {
-  static thread_local unsigned count = 0;
-  return count;
+// The library's thread does not follow a fork(), and its list of readers keeps those that are gone.
+inline bool urcu_was_started_by_an_ancestor() {
+  static const pid_t starter = getpid();
+  return getpid() != starter;
+}
+
+// The library registers a thread once, whichever domains, shared libraries and host use it. So whoever comes
+// first does that, for the rest of the thread's life.
+inline void urcu_register_thread() {
+  struct registration {
+    registration() { urcu_memb_register_thread(); }
+    ~registration() {
+      if (!urcu_was_started_by_an_ancestor()) urcu_memb_unregister_thread();
+    }
+  };
+  if (URCU_TLS(urcu_memb_reader).registered != 0) return;
+  static thread_local const registration once;
 }
 
 // Held by its owner and by the library's thread. The second to let go deletes it, so neither has to wait.
@@ -49,7 +65,7 @@ struct urcu_batch : rcu_head {
 template <class Context>
 class urcu {
  public:
-  static constexpr scheme_traits traits{.opaque = true};
+  static constexpr scheme_traits traits{.opaque = true, .breaks_at_fork = true};
   static constexpr std::array tunables{
       tunable{.name = "batch_size", .value = 255, .stress_most = 4, .meaning = "nodes for each call_rcu"},
       tunable{.name = "membarrier",
@@ -63,6 +79,8 @@ class urcu {
   struct header {};
   struct shared {
     explicit shared(settings& config) {
+      if (detail::urcu_was_started_by_an_ancestor())
+        throw std::runtime_error("the child of a fork() cannot use liburcu once its parent has");
       urcu_memb_init();
       if (urcu_memb_has_sys_membarrier == 0) config.set("membarrier", 0);
       // Starts the library's thread now. Started by a pinned worker, it would share that worker's CPU.
@@ -72,12 +90,7 @@ class urcu {
 
   urcu(Context& context, shared& /*state*/) : context_(context), batch_size_(context.tunable("batch_size")) {}
 
-  void join() {
-    if (detail::urcu_memberships()++ == 0) urcu_memb_register_thread();
-  }
-  void leave() {
-    if (--detail::urcu_memberships() == 0) urcu_memb_unregister_thread();
-  }
+  void join() { detail::urcu_register_thread(); }
 
   void begin_op() { urcu_memb_read_lock(); }
   void end_op(unsigned /*slots_used*/) { urcu_memb_read_unlock(); }
@@ -95,7 +108,9 @@ class urcu {
 
  private:
   [[gnu::noinline]] void submit_and_reclaim() {
-    detail::urcu_batch* batch = submitted_.emplace_back(new detail::urcu_batch{});
+    auto fresh = std::make_unique<detail::urcu_batch>();
+    submitted_.push_back(fresh.get());
+    detail::urcu_batch* batch = fresh.release();
     batch->nodes.swap(filling_);
     urcu_memb_call_rcu(batch, detail::urcu_batch::let_go);
     context_.template count<"batches">();

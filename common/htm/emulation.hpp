@@ -14,6 +14,7 @@
 #include <csetjmp>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -21,6 +22,7 @@
 #include "common/settings.hpp"
 #include "common/splitmix.hpp"
 #include "common/sync.hpp"
+#include "common/try_allocating.hpp"
 
 namespace smr::detail {
 
@@ -44,14 +46,15 @@ class line_directory {
   // What a transaction has done to a line. Each includes those before it.
   enum class use { none, read, write };
 
-  // Dooms the transactions that conflict with this use, and returns the owner's use of the line so far.
-  use claim(line wanted, use how, tx_status& owner) {
+  // Dooms the transactions that conflict with this use, and returns the owner's use of the line so far, or
+  // nothing for want of memory.
+  std::optional<use> claim(line wanted, use how, tx_status& owner) {
     bucket& home = bucket_of(wanted);
     const locked hold(home.latch);
     home.doom_rivals(wanted, how, &owner);
     const auto own = home.find(wanted, owner);
     if (own != home.entries.end()) return std::exchange(own->how, std::max(own->how, how));
-    home.entries.push_back({wanted, &owner, how});
+    if (!try_allocating([&] { home.entries.push_back({wanted, &owner, how}); })) return std::nullopt;
     return use::none;
   }
 
@@ -136,7 +139,12 @@ class emulated_access {
   template <class Body>
   [[gnu::noinline]] tx_outcome run(const Body& body) {
     if (sigsetjmp(checkpoint_, 0) == 0) {
-      body();
+      try {
+        body();
+      } catch (...) {
+        clear();
+        throw;
+      }
       outcome_ = commit() ? tx_outcome::committed : tx_outcome::conflict;
     }
     clear();
@@ -159,8 +167,8 @@ class emulated_access {
     touch(&word, use::write);
     if (buffered* own = find_write(word)) {
       own->value = value;
-    } else {
-      writes_.push_back({&word, value});
+    } else if (!try_allocating([&] { writes_.push_back({&word, value}); })) {
+      abort<tx_outcome::capacity>();
     }
   }
 
@@ -201,8 +209,13 @@ class emulated_access {
     if (how == use::read && !lines_.empty() && lines_.back() == line) return;
     // The dead should not doom the living.
     if (status_.doomed.load(relaxed)) abort<tx_outcome::conflict>();
-    const use before = directory_->claim(line, how, status_);
-    if (before == use::none) lines_.push_back(line);
+    const std::optional<use> before = directory_->claim(line, how, status_);
+    // Memory is a capacity like any other, and the fallback path needs none.
+    if (!before) abort<tx_outcome::capacity>();
+    if (before == use::none && !try_allocating([&] { lines_.push_back(line); })) {
+      directory_->give_up(line, status_);
+      abort<tx_outcome::capacity>();
+    }
     if (how == use::write && before != use::write) ++lines_written_;
     if (lines_.size() > read_capacity_ || lines_written_ > write_capacity_) abort<tx_outcome::capacity>();
   }

@@ -3,6 +3,7 @@
 // that is never deleted, so every real leaf has a grandparent.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "common/structure.hpp"
@@ -37,7 +38,7 @@ struct leaf_tree {
       link<node>* chosen = &child[0];
       asm("cmp %[key], %[wanted]; cmovae %[right], %[chosen]"
           : [chosen] "+r"(chosen)
-          : [right] "r"(&child[1]), [key] "r"(this->key), [wanted] "r"(wanted)
+          : [right] "r"(&child[1]), [key] "rm"(this->key), [wanted] "r"(wanted)
           : "cc");
       return *chosen;
 #else
@@ -57,9 +58,15 @@ struct leaf_tree {
   // otherwise a router over both.
   class graft {
    public:
-    graft(auto& op, leaf* old, key_type key, value_type value) : leaf_(op.template create<leaf>(key, value)) {
-      if (old->key < key) fork_ = op.template create<router>(key, to_leaf(old), to_leaf(leaf_));
-      if (old->key > key) fork_ = op.template create<router>(old->key, to_leaf(leaf_), to_leaf(old));
+    [[gnu::always_inline]] graft(auto& op, leaf* old, key_type key, value_type value)
+        : leaf_(op.template create<leaf>(key, value)) {
+      try {
+        if (old->key < key) fork_ = op.template create<router>(key, to_leaf(old), to_leaf(leaf_));
+        if (old->key > key) fork_ = op.template create<router>(old->key, to_leaf(leaf_), to_leaf(old));
+      } catch (...) {
+        op.discard(leaf_);
+        throw;
+      }
     }
 
     [[nodiscard]] child_ptr top() const { return fork_ != nullptr ? child_ptr(fork_) : to_leaf(leaf_); }
@@ -74,18 +81,21 @@ struct leaf_tree {
     router* fork_ = nullptr;
   };
 
+  // Allocates nothing: the routers whose right subtrees are still to go are chained through their left links.
   static void destroy(Domain& domain, const router& root, const leaf& lowest) {
     typename Domain::housekeeper house(domain);
-    for (std::vector<child_ptr> pending{root.child[0].load()}; !pending.empty();) {
-      const child_ptr at = pending.back().without_mark();
-      pending.pop_back();
-      if (!at.tagged()) {
-        for (const link<node>& child : as_router(at)->child)
-          __builtin_prefetch(pending.emplace_back(child.load()).get());
-        house.discard(as_router(at));
-      } else if (as_leaf(at) != &lowest) {
-        house.discard(as_leaf(at));
+    router* pending = nullptr;
+    for (child_ptr at = root.child[0].load().without_mark();;) {
+      while (!at.tagged()) {
+        router* fork = as_router(at);
+        __builtin_prefetch(fork->child[1].load().get());
+        at = fork->child[0].load().without_mark();
+        fork->child[0].store(std::exchange(pending, fork), relaxed);
       }
+      if (as_leaf(at) != &lowest) house.discard(as_leaf(at));
+      if (pending == nullptr) return;
+      at = pending->child[1].load().without_mark();
+      house.discard(std::exchange(pending, as_router(pending->child[0].load())));
     }
   }
 

@@ -78,6 +78,7 @@ class list_map {
   }
 
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     window at = search(op, key);
     if (!at.holds(key)) return std::nullopt;
@@ -88,6 +89,7 @@ class list_map {
   bool put(thread& self, key_type key, value_type value) { return add<true>(self, key, value); }
 
   bool erase(thread& self, key_type key) {
+    require_key(key);
     operation op(self, *this);
     for (;;) {
       window at = search(op, key);
@@ -137,6 +139,7 @@ class list_map {
   // Returns whether the key was absent.
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
+    require_key(key);
     operation op(self, *this);
     for (node* fresh = nullptr;;) {
       window at = search(op, key);

@@ -6,8 +6,10 @@
 // operation of its own, with its own read phase and reservations.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <optional>
+#include <span>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -122,9 +124,14 @@ class llx_tree {
     // For the build.
     template <class Kind, class... Args>
     child_ptr make(Args&&... args) {
-      const child_ptr fresh = link_to(this->op_.template create<Kind>(std::forward<Args>(args)...));
-      made_[made_count_++] = fresh;
-      return fresh;
+      try {
+        const child_ptr fresh = link_to(this->op_.template create<Kind>(std::forward<Args>(args)...));
+        made_[made_count_++] = fresh;
+        return fresh;
+      } catch (...) {
+        discard_made();
+        throw;
+      }
     }
 
    private:
@@ -137,11 +144,16 @@ class llx_tree {
       return this->tree_.primitives_.llx(target, change_, this->blocker_);
     }
 
+    void discard_made() {
+      for (unsigned i = 0; i < made_count_; ++i)
+        visit(made_[i], [this](auto* each) { this->op_.discard(each); });
+    }
+
     bool commit(std::size_t thread_id, child_ptr fresh) {
       operation& op = this->op_;
       change_.fresh = fresh;
       if (!this->tree_.primitives_.scx(op, thread_id, change_)) [[unlikely]] {
-        for (unsigned i = 0; i < made_count_; ++i) visit(made_[i], [&op](auto* each) { op.discard(each); });
+        discard_made();
         return false;
       }
       for (unsigned i = 0; i < removed_count_; ++i)
@@ -159,7 +171,7 @@ class llx_tree {
   // The tree starts as one leaf, made from `args`.
   template <class... Args>
   explicit llx_tree(Domain& domain, Args... args)
-      : domain_(domain), primitives_(domain.settings().max_threads) {
+      : domain_(domain), primitives_(domain.settings().max_threads), owed_(domain.settings().max_threads) {
     entry_.child[0].store(link_to(typename Domain::housekeeper(domain).template create<leaf>(args...)));
   }
   llx_tree(const llx_tree&) = delete;
@@ -167,17 +179,12 @@ class llx_tree {
 
   ~llx_tree() {
     typename Domain::housekeeper house(domain_);
-    for (std::vector<child_ptr> pending{root()}; !pending.empty();) {
-      const child_ptr at = pending.back();
-      pending.pop_back();
-      for (unsigned i = 0; !at.tagged() && i < as_fork(at)->degree(); ++i)
-        __builtin_prefetch(pending.emplace_back(as_fork(at)->child[i].load()).get());
-      visit(at, [&house](auto* each) { house.discard(each); });
-    }
+    discard_subtree(house, root());
   }
 
   // A leaf has `find(key)`.
   std::optional<value_type> find(thread& self, key_type key) {
+    require_key(key);
     struct answer {
       std::optional<value_type> value;
       scx_handle blocker = no_scx;
@@ -216,6 +223,21 @@ class llx_tree {
     }
   }
 
+  // Calls `rebalance(self, key)` for an update that has taken effect, and so must not throw. If memory runs
+  // out, the violation stays as that of a slow thread would, until this seat's next update.
+  void repair(thread& self, key_type key, const auto& rebalance) {
+    if (!try_allocating([&] { rebalance(self, key); })) owed_[self.id()] = key;
+  }
+
+  // The start of an update, where it may still throw.
+  void repay(thread& self, const auto& rebalance) {
+    key_type& key = owed_[self.id()];
+    if (key == 0) [[likely]]
+      return;
+    rebalance(self, key);
+    key = 0;
+  }
+
   void stall(thread& self, auto wait) {
     operation op(self, *this);
     stall_at(op, entry_.child[0], wait);
@@ -223,7 +245,11 @@ class llx_tree {
 
   [[nodiscard]] bool is_entry(const fork* candidate) const { return candidate == &entry_; }
 
-  // These two are for when no operation is running.
+  // These three are for when no operation is running.
+  [[nodiscard]] bool owes_repairs() const {
+    return std::ranges::any_of(std::span(owed_).first(domain_.seats()),
+                               [](key_type key) { return key != 0; });
+  }
   [[nodiscard]] child_ptr root() const { return entry_.child[0].load(); }
   bool require_at_rest(inspection& found, const fork& each) const {
     found.require(!each.removal().is_set(), "a removed node is still linked");
@@ -240,6 +266,14 @@ class llx_tree {
     target.tagged() ? use(as_leaf(target)) : use(as_fork(target));
   }
 
+  // By recursion, which needs no memory from the heap, and these trees are balanced.
+  static void discard_subtree(auto& house, child_ptr top) {
+    const unsigned degree = top.tagged() ? 0 : as_fork(top)->degree();
+    for (unsigned i = 0; i < degree; ++i) __builtin_prefetch(as_fork(top)->child[i].load().get());
+    for (unsigned i = 0; i < degree; ++i) discard_subtree(house, as_fork(top)->child[i].load());
+    visit(top, [&house](auto* each) { house.discard(each); });
+  }
+
   [[gnu::noinline]] void help(thread& self, scx_handle blocker) {
     if (!primitives_.in_progress(blocker)) return;
     operation op(self, *this, Nodes::width);
@@ -248,6 +282,7 @@ class llx_tree {
 
   Domain& domain_;
   primitives primitives_;
+  std::vector<key_type> owed_;  // for each seat, the key whose path it has yet to repair, or 0
   alignas(cache_line) fork entry_;
 };
 

@@ -120,14 +120,14 @@ class batch {
   void drain(auto take) {
     if (size_ == 0) return;
     const std::uint64_t earliest = min_birth();
-    for (retired_node node = first_; size_ > 0; --size_) {
+    for (; size_ > 0 && has_room(take); --size_) {
+      const retired_node node = first_;
       auto& header = node.header<batch_header>();
-      const auto following = retired_node::from_word(header.count_or_bnext.load(relaxed));
+      first_ = retired_node::from_word(header.count_or_bnext.load(relaxed));
       header.birth_or_next.store(earliest, relaxed);
-      take(node);
-      node = following;
+      node.bytes() != 0 ? static_cast<void>(take(node)) : delete &header;  // from pad()
     }
-    *this = batch();
+    if (size_ == 0) *this = batch();
   }
 
  private:

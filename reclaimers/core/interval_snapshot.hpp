@@ -6,12 +6,19 @@
 #include <iterator>
 #include <vector>
 
+#include "common/try_allocating.hpp"
+
 namespace smr::detail {
 
 class interval_snapshot {
  public:
-  void clear() { intervals_.clear(); }
-  void add(std::uint64_t lower, std::uint64_t upper) { intervals_.push_back({lower, upper}); }
+  void clear() {
+    intervals_.clear();
+    incomplete_ = false;
+  }
+  void add(std::uint64_t lower, std::uint64_t upper) {
+    if (!try_allocating([&] { intervals_.push_back({lower, upper}); })) incomplete_ = true;
+  }
 
   // Sorts by lower end and raises each upper end to the highest so far, so that one search answers a query.
   void seal() {
@@ -22,7 +29,7 @@ class interval_snapshot {
 
   [[nodiscard]] bool any_within(std::uint64_t least, std::uint64_t most) const {
     const auto too_late = std::ranges::upper_bound(intervals_, most, {}, &interval::lower);
-    return too_late != intervals_.begin() && std::prev(too_late)->upper >= least;
+    return (too_late != intervals_.begin() && std::prev(too_late)->upper >= least) || incomplete_;
   }
 
  private:
@@ -31,6 +38,7 @@ class interval_snapshot {
     std::uint64_t upper;
   };
   std::vector<interval> intervals_;
+  bool incomplete_ = false;
 };
 
 }  // namespace smr::detail

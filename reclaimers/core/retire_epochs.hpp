@@ -44,14 +44,14 @@ class retire_epochs {
   void retire(retired_node node) {
     // The retire epoch, and the reservations, have to be read once the unlink is visible.
     store_load_fence();
-    limbo_.push_back({node, shared_.epoch.load(acquire)});
+    if (!try_allocating([&] { limbo_.push_back({node, shared_.epoch.load(acquire)}); }))
+      throw no_room_for(node);
     if (--until_scan_ == 0) [[unlikely]]
       scan();
   }
 
   void drain(auto take) {
-    for (const stamped& each : limbo_) take(each.node);
-    limbo_.clear();
+    for (; !limbo_.empty() && has_room(take); limbo_.pop_front()) take(limbo_.front().node);
   }
 
  protected:

@@ -43,26 +43,6 @@ void work(member& self, std::span<ledger> ledgers, key_type keys, std::mt19937_6
   }
 }
 
-// A thread that sleeps inside an operation for as long as this object lives.
-class stalled_thread {
- public:
-  explicit stalled_thread(subject& pair) : thread_([this, &pair] { pair.join()->stall(0, wait, this); }) {
-    while (!inside_) std::this_thread::yield();
-  }
-  ~stalled_thread() { done_ = true; }
-
- private:
-  static void wait(void* argument) {
-    auto& self = *static_cast<stalled_thread*>(argument);
-    self.inside_ = true;
-    while (!self.done_) usleep(1000);
-  }
-
-  std::atomic<bool> inside_{false};
-  std::atomic<bool> done_{false};
-  std::jthread thread_;
-};
-
 class Concurrent : public testing::TestWithParam<free_policy> {};
 
 // Each thread leaves and joins again several times, in a domain that two structures share.

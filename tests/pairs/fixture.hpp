@@ -4,9 +4,11 @@
 #include <gtest/gtest.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <random>
+#include <thread>
 
 #include "tools/subject/subject.hpp"
 
@@ -27,6 +29,41 @@ inline settings stressed_settings(std::uint64_t seed, free_policy policy) {
   return config;
 }
 
+// A thread that sleeps inside an operation for as long as this object lives.
+class stalled_thread {
+ public:
+  explicit stalled_thread(subject& pair) : thread_([this, &pair] { pair.join()->stall(0, wait, this); }) {
+    while (!inside_) std::this_thread::yield();
+  }
+  ~stalled_thread() { done_ = true; }
+
+ private:
+  static void wait(void* argument) {
+    auto& self = *static_cast<stalled_thread*>(argument);
+    self.inside_ = true;
+    while (!self.done_) usleep(1000);
+  }
+
+  std::atomic<bool> inside_{false};
+  std::atomic<bool> done_{false};
+  std::jthread thread_;
+};
+
+// Stalls inside an operation, and calls `inside()` there.
+template <class Inside>
+void stall_with(member& self, Inside inside) {
+  self.stall(
+      0, [](void* argument) { (*static_cast<Inside*>(argument))(); }, &inside);
+}
+
+// Retires every node that held key 1, or that was in the queue or stack, and many more.
+inline void churn(member& self, int times) {
+  for (int step = 0; step < times; ++step) {
+    self.apply(0, action::erase, 1, 1);
+    self.apply(0, action::insert, 1, 1);
+  }
+}
+
 // A library may end its grace periods on a thread of its own, at its own pace. So what can be asked of it is
 // that the garbage falls in the end, while a member works slowly.
 inline void let_a_library_catch_up(const subject& pair, auto work_once) {
@@ -36,6 +73,14 @@ inline void let_a_library_catch_up(const subject& pair, auto work_once) {
     work_once();
     usleep(1000);
   }
+}
+
+inline void expect_reclamation_to_go_on(const subject& pair, member& self) {
+  const totals before = pair.totals();
+  churn(self, 400);
+  if (the_subject().scheme.leaks) return;
+  let_a_library_catch_up(pair, [&] { churn(self, 1); });
+  EXPECT_LT(pair.totals().garbage, (pair.totals().retired - before.retired) / 2);
 }
 
 inline void expect_contents(const subject& pair, std::size_t structure, std::uint64_t size,

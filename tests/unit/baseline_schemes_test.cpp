@@ -7,6 +7,7 @@
 
 #include "reclaimers/ebr.hpp"
 #include "reclaimers/epoch_pop.hpp"
+#include "reclaimers/he_pop.hpp"
 #include "reclaimers/hp_asym.hpp"
 #include "reclaimers/hp_pop.hpp"
 #include "reclaimers/nbr.hpp"
@@ -104,6 +105,37 @@ TEST(EpochPop, PingsOnlyWhileSomebodyIsDelayed) {
   EXPECT_EQ(with.count("pings"), 5);
   EXPECT_EQ(with.count("signals"), 5);
   EXPECT_LT(with.memory.garbage(), 1000);
+}
+
+// Two members retire in turns, one twice as fast, while an operation holds back the epoch.
+template <template <class> class Scheme>
+std::int64_t pings_with(settings config) {
+  config.set("ping_every", 800);
+  config.set("check_every", 10);
+  small_tree<Scheme> with(config);
+  member_of<decltype(with)> slow(with.memory);
+  member_of<decltype(with)> delayed(with.memory);
+  with.tree.stall(delayed, [&] {
+    for (int round = 0; round < 8000; ++round) {
+      with.put(2);
+      with.tree.put(slow, 1, 1);
+      ASSERT_LE(with.memory.garbage(), 2 * 800 + 400);  // The delayed one can hold an era's nodes.
+    }
+  });
+  EXPECT_EQ(with.count("piggybacks") > 0, with.memory.settings().get("low_divisor") != 0);
+  return with.count("pings");
+}
+
+template <template <class> class Scheme>
+void expect_only_the_faster_thread_to_ping() {
+  EXPECT_NEAR(pings_with<Scheme>(with_values({{"low_divisor", 0}})), 30, 2);
+  EXPECT_NEAR(pings_with<Scheme>({}), 20, 1);
+}
+
+TEST(LowWatermark, SparesTheSlowerThreadItsPings) {
+  expect_only_the_faster_thread_to_ping<hp_pop>();
+  expect_only_the_faster_thread_to_ping<he_pop>();
+  expect_only_the_faster_thread_to_ping<epoch_pop>();
 }
 
 // The garbage once an operation has retired a node that it still holds, and then ten that it does not.

@@ -35,6 +35,8 @@ TEST(Bag, LosesNothingWhateverIsMovedBetweenBags) {
       nodes.push(retired_node::from_word(*inside.insert(step * 8)));
     } else if (roll < 990 && !nodes.empty()) {
       ASSERT_EQ(inside.erase(nodes.pop().word()), 1U);
+    } else if (roll == 990) {
+      nodes.remove_if([&](retired_node node) { return random() % 2 == 0 && inside.erase(node.word()) == 1; });
     } else if (roll < 999) {
       nodes.take_block(bags[1 - which]);
     } else {
@@ -215,6 +217,52 @@ TEST(Signals, ReachEveryDomainOfAThread) {
   EXPECT_EQ(reading.totals().events.at(2).name, "neutralizations");
   EXPECT_EQ(reading.totals().events.at(2).count, 1);
   EXPECT_EQ(writing.totals().events.at(2).count, 0);
+}
+
+TEST(SignalsDeathTest, CanBeAnotherUntilAThreadHasJoined) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");  // A fresh process, in which none has.
+  const auto run = [] {
+    EXPECT_THROW(use_signal(SIGSEGV), std::invalid_argument);
+    use_signal(SIGRTMIN + 1);
+    using nbr_domain = domain<nbr_plus, glibc, hm_list>;
+    nbr_domain memory(with("bag_size", 1));
+    hm_list<nbr_domain> list(memory, 1);
+    nbr_domain::thread self(memory);
+    int entries = 0;
+    std::jthread([&] {
+      nbr_domain::thread reader(memory);
+      list.stall(reader, [&] {
+        if (++entries == 1) pthread_kill(pthread_self(), SIGRTMIN + 1);
+      });
+    }).join();
+    churn(list, self, 10);
+    EXPECT_EQ(entries, 2);
+    EXPECT_EQ(std::signal(SIGURG, SIG_DFL), SIG_DFL);
+    EXPECT_THROW(use_signal(SIGURG), std::logic_error);
+    return testing::Test::HasFailure();
+  };
+  EXPECT_EXIT(std::exit(run() ? 1 : 0), testing::ExitedWithCode(0), "");
+}
+
+TEST(Nesting, NeedsASeatAndGivesItBack) {
+  settings config;
+  config.max_threads = 2;
+  hp_domain memory(config);
+  hm_list<hp_domain> list(memory, 1);
+  hp_domain::thread self(memory);
+  list.stall(self, [&] {
+    churn(list, self, 3);
+    const hp_domain::thread second(memory);
+    EXPECT_THROW(list.find(self, 1), std::length_error);
+  });
+  EXPECT_TRUE(list.insert(self, 1, 1));
+}
+
+TEST(ForkDeathTest, BreaksADomainWhoseLockIsHeld) {
+  hp_domain memory;
+  const auto join = [&]() noexcept { const hp_domain::thread self(memory); };
+  const hp_domain::housekeeper house(memory);
+  EXPECT_DEATH(join(), "child of a fork");
 }
 
 }  // namespace

@@ -2,6 +2,8 @@
 
 SANITIZE := -Og -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 GTEST := -lgtest_main -lgtest -pthread
+# tests/pairs/out_of_memory_test.cpp stands in front of malloc and operator new.
+SCARCITY := -Wl,--wrap=malloc,--wrap=_Znwm
 TEST_SECONDS ?= 300
 
 $(BUILD)/test/pairs/%.o: tests/pairs/%.cpp $(TOOLCHAIN)
@@ -18,7 +20,7 @@ $(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TEST_PRELUDE).gch $(TOOL
 
 pair_tests := $(patsubst tests/%.cpp,$(BUILD)/test/%.o,$(wildcard tests/pairs/*.cpp))
 $(BUILD)/test/bin/%: $(BUILD)/test/subjects/%.o $(pair_tests)
-	@mkdir -p $(@D) && $(CXX) $(SANITIZE) $(LDFLAGS) $^ $(call libraries_of,$*) $(GTEST) -o $@
+	@mkdir -p $(@D) && $(CXX) $(SANITIZE) $(LDFLAGS) $^ $(call libraries_of,$*) $(GTEST) $(SCARCITY) -o $@
 
 # $(call quietly,NAME,COMMAND): one line if the command passes, and all that it printed if not.
 quietly = if output=$$(timeout $(TEST_SECONDS) $(2) 2>&1); then echo "ok      $(1)"; \

@@ -1,0 +1,261 @@
+// One thread's share of a domain: its scheme object, and the duties that are the same under every scheme.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <new>
+#include <type_traits>
+
+#include "common/context.hpp"
+#include "common/platform/process.hpp"
+#include "common/try_allocating.hpp"
+
+namespace smr::detail {
+
+// Stands in for the transaction_port in a domain that has no transactions.
+struct no_transactions {
+  struct shared {
+    explicit shared(settings& /*config*/) {}
+  };
+  no_transactions(std::size_t /*id*/, const settings& /*config*/, shared& /*state*/) {}
+  static void add_to(std::span<totals::event> /*sums*/) {}
+};
+
+template <class Context>
+class alignas(cache_line) seat {
+  // The bits of state_. While all are clear, an operation starts and ends with one test each.
+  static constexpr std::size_t busy = 1;      // in an operation, joining, leaving or vacant
+  static constexpr std::size_t borrowed = 2;  // taken for one operation inside another
+  static constexpr std::size_t owes = 4;      // waiting_ or set_aside_ may hold nodes
+  static constexpr std::size_t broken = 8;    // by a fork
+
+  std::size_t state_ = busy;
+  // Ahead of the scheme, whose constructor uses it.
+  Context context_;
+  std::uint64_t adopt_every_;
+  std::uint64_t until_adoption_;
+
+ public:
+  using scheme_type = typename Context::scheme_type;
+  using port_type =
+      std::conditional_t<Context::structures_run_transactions || scheme_type::traits.needs_transactions,
+                         transaction_port, no_transactions>;
+
+  seat(std::size_t id, const settings& config, unsigned slots_in_use, registry<seat>& threads,
+       shared_pool& pool, typename scheme_type::shared& shared, typename port_type::shared& machine)
+      : context_(id, config, slots_in_use, threads, pool),
+        adopt_every_(config.get("adopt_every")),
+        until_adoption_(adopt_every_),
+        port(id, config, machine),
+        scheme(make_scheme(shared)) {}
+
+  [[no_unique_address]] port_type port;
+  scheme_type scheme;
+
+  [[nodiscard]] std::size_t id() const { return context_.id(); }
+  auto& heap() { return context_.heap_; }
+
+  // Gives the seat up again if it throws.
+  void join(bool for_one_operation = false) {
+    try {
+      if constexpr (requires { scheme.join(); }) scheme.join();
+    } catch (...) {
+      context_.threads_.vacate(id());
+      throw;
+    }
+    owner_ = this_thread_identity();
+    compiler_fence();
+    state_ = owes | (for_one_operation ? borrowed : 0);
+  }
+
+  void leave() {
+    if ((state_ & broken) != 0) return;
+    state_ = busy;
+    compiler_fence();
+    leave_scheme();
+    heap().free_backlog();
+    context_.threads_.vacate(id());
+  }
+
+  // Marks the start of an operation, unless that takes enter_slowly().
+  bool try_enter() {
+    if ((state_ | heap().backlog()) != 0) [[unlikely]]
+      return false;
+    state_ = busy;
+    compiler_fence();  // The child of a fork must not find an operation's stores without this one.
+    return true;
+  }
+
+  // The seat must not be busy. Throws, with no operation open, if there is no room left to retire nodes.
+  void enter_slowly() {
+    if ((state_ & broken) != 0) refuse_after_fork();
+    state_ |= busy;
+    compiler_fence();
+    heap().free_some();
+    if ((state_ & owes) != 0) [[unlikely]]
+      catch_up();
+  }
+
+  void begin_op() {
+    try {
+      scheme.begin_op();
+    } catch (...) {
+      exit_and_rethrow();
+    }
+  }
+
+  void end_op(unsigned slots_used) {
+    absorb_bad_alloc([&] { scheme.end_op(slots_used); });
+  }
+
+  void finish(unsigned slots_used) {
+    end_op(slots_used);
+    exit();
+  }
+
+  // Never throws std::bad_alloc, because the update has taken effect.
+  [[gnu::always_inline]] void retire(retired_node node) {
+    trace::retired(node.address());
+    heap().count_retired();
+    hand_to_scheme(node);
+    if (--until_adoption_ == 0) [[unlikely]]
+      adopt_orphans();
+  }
+
+  // Only for when no thread is left in the domain, so that everything is safe.
+  void release_all() {
+    drain([this](retired_node node) { heap().release(node); });
+    heap().free_backlog();
+  }
+
+  void add_to(totals& sum) const {
+    context_.heap_.add_to(sum);
+    for (std::size_t i = 0; i < sum.events.size(); ++i) sum.events[i].count += context_.events_[i].read();
+    port.add_to(sum.transactions);
+  }
+
+  [[nodiscard]] bool is_busy() const { return (state_ & busy) != 0; }
+
+  // These three are for the child of a fork.
+  [[nodiscard]] bool is_own() const { return owner_ == this_thread_identity(); }
+  void mark_broken() { state_ |= broken; }
+  // Leaves on behalf of an idle thread.
+  void forget() {
+    state_ = busy;
+    leave_scheme();
+    context_.threads_.vacate(id());
+  }
+
+ private:
+  scheme_type make_scheme(typename scheme_type::shared& shared) {
+    if constexpr (scheme_type::traits.needs_transactions) {
+      return scheme_type(context_, shared, port);
+    } else {
+      return scheme_type(context_, shared);
+    }
+  }
+
+  void leave_scheme() {
+    owner_ = 0;
+    if constexpr (requires { scheme.leave(); }) absorb_bad_alloc([this] { scheme.leave(); });
+  }
+
+  void exit() {
+    compiler_fence();
+    if ((state_ -= busy) != 0) [[unlikely]]
+      leave_if_borrowed();
+  }
+
+  [[noreturn, gnu::cold, gnu::noinline]] void exit_and_rethrow() {
+    exit();
+    throw;
+  }
+
+  [[gnu::noinline]] void leave_if_borrowed() noexcept {
+    if ((state_ & borrowed) != 0) leave();
+  }
+
+  // A scheme that runs out of memory still has all its nodes, unless the exception names one.
+  [[gnu::always_inline]] void absorb_bad_alloc(const auto& work) {
+    try {
+      work();
+    } catch (...) {
+      on_failure();
+    }
+  }
+
+  // Apart, or each retire would grow too large to be inlined.
+  [[gnu::cold, gnu::noinline]] void on_failure() {
+    try {
+      throw;
+    } catch (const no_room_for& failure) {
+      set_aside(failure.node);
+    } catch (const std::bad_alloc&) {
+    }
+  }
+
+  [[gnu::always_inline]] void hand_to_scheme(retired_node node) {
+    absorb_bad_alloc([this, node] { scheme.retire(node); });
+  }
+
+  // Leaks the node only if one operation has overrun the reserve and there is still no memory.
+  void set_aside(retired_node node) {
+    state_ |= owes;
+    if (set_aside_count_ < set_aside_.size()) {
+      set_aside_[set_aside_count_++] = node;
+    } else {
+      waiting_.try_push(node);
+    }
+  }
+
+  // Inside an operation. Retiring a node again is safe under every scheme: it only makes the node look more
+  // recently unlinked.
+  void retire_waiting() {
+    state_ &= ~owes;
+    while (set_aside_count_ != 0 && (state_ & owes) == 0) hand_to_scheme(set_aside_[--set_aside_count_]);
+    while (!waiting_.empty() && (state_ & owes) == 0) {
+      rare_path<"adoption">();
+      hand_to_scheme(waiting_.pop());
+    }
+  }
+
+  // In an operation of its own, which also lets the scheme reclaim while all others are being turned away.
+  [[gnu::cold, gnu::noinline]] void catch_up() {
+    if (set_aside_count_ == 0 && waiting_.empty()) {
+      state_ &= ~owes;
+      return;
+    }
+    begin_op();
+    retire_waiting();
+    end_op(0);
+    if (set_aside_count_ <= set_aside_.size() / 4) return;
+    exit();
+    throw std::bad_alloc();
+  }
+
+  void drain(auto take) {
+    scheme.drain(take);
+    waiting_.drain(take);
+    while (set_aside_count_ != 0 && has_room(take)) take(set_aside_[--set_aside_count_]);
+  }
+
+  [[gnu::noinline]] void adopt_orphans() {
+    until_adoption_ = adopt_every_;
+    const adopter take(waiting_);
+    context_.threads_.try_clean_abandoned([&](seat& vacant) {
+      if (!has_room(take)) return false;
+      const bool drained = try_allocating([&] { vacant.drain(take); });
+      vacant.heap().free_backlog();
+      return drained && has_room(take);
+    });
+    retire_waiting();
+  }
+
+  alignas(cache_line) std::uintptr_t owner_ = 0;
+  bag waiting_;  // adopted, and not yet given to the scheme
+  std::size_t set_aside_count_ = 0;
+  std::array<retired_node, 128> set_aside_;  // retired when the scheme had no memory for them
+};
+
+}  // namespace smr::detail
