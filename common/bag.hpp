@@ -62,8 +62,7 @@ class adopter;
 // allocates only to push.
 class bag {
  public:
-  // Tiny under the checker, whose short runs would otherwise never fill a block.
-  static constexpr std::size_t block_size = detail::trace::enabled ? 2 : 255;
+  static constexpr const std::size_t& block_size = detail::trace::bag_block_size;
 
   bag() = default;
   bag(bag&& other) noexcept { swap(other); }
@@ -158,7 +157,13 @@ class bag {
  private:
   struct block {
     block* next;
-    retired_node nodes[block_size];
+    retired_node nodes[detail::trace::largest_bag_block];
+
+    // Under the checker, a block may need less.
+    static void* operator new(std::size_t /*bytes*/) {
+      return ::operator new(offsetof(block, nodes) + block_size * sizeof(retired_node));
+    }
+    static void operator delete(void* memory) { ::operator delete(memory); }
   };
 
   void put_on_top(retired_node node) {

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "common/platform/atomic.hpp"
+
 namespace smr {
 
 // A domain's counters, summed over its threads.
@@ -26,14 +28,14 @@ struct totals {
 
 namespace detail {
 
-// No algorithm depends on a counter, so this is std::atomic even under the checker.
+// No algorithm depends on a counter, so the checker need not schedule it.
 class counter {
  public:
   void add(std::int64_t amount) { value_.store(read() + amount, std::memory_order_relaxed); }
   [[nodiscard]] std::int64_t read() const { return value_.load(std::memory_order_relaxed); }
 
  private:
-  std::atomic<std::int64_t> value_{0};
+  unchecked_atomic<std::int64_t> value_{0};
 };
 
 // The size of `names` if the event is not among them.

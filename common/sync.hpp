@@ -25,6 +25,7 @@ template <class T>
 void store_and_fence(atomic<T>& word, std::type_identity_t<T> value) {
 #if defined(__x86_64__)
   word.store(value, seq_cst);  // One xchg, which is a full fence.
+  detail::trace::fenced();
 #else
   word.store(value, release);
   store_load_fence();

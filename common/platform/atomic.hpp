@@ -19,6 +19,24 @@ namespace smr {
 template <class T>
 using atomic = std::atomic<T>;
 
+// Reads plain data that another thread may be writing, for a caller that then validates the result or throws
+// it away. The checker reports any other such read as a data race.
+template <class T>
+  requires std::is_scalar_v<T>
+std::remove_cv_t<T> speculative_read(const T& data) {
+  std::remove_cv_t<T> copy;
+  __atomic_load(&data, &copy, __ATOMIC_RELAXED);
+  return copy;
+}
+
+namespace detail {
+
+// For statistics, which the checker leaves out of its schedules.
+template <class T>
+using unchecked_atomic = std::atomic<T>;
+
+}  // namespace detail
+
 // Keeps earlier stores ahead of later loads.
 inline void store_load_fence() {
 #if defined(__x86_64__)

@@ -1,6 +1,7 @@
 """`make check` and `make mutants`, in a copy of the project that has the example of the docs dropped in."""
 
 import os
+import platform
 import re
 import shlex
 import shutil
@@ -10,6 +11,7 @@ import pytest
 from drivers import BUILD, REPOSITORY, make
 
 GUIDE = (REPOSITORY / "docs/adding-a-reclaimer.md").read_text()
+EVERYDAY = REPOSITORY / "tests/checker/everyday.hpp"
 PAIR = ("DS=hm_list", "RECLAIMER=two_bags")
 
 
@@ -29,6 +31,7 @@ def root(tmp_path_factory):
         shutil.copytree(BUILD / "check", root / "build/check", ignore=unwanted)
         shutil.copy2(BUILD / "toolchain", root / "build")
     (root / "reclaimers/two_bags.hpp").write_text(code_block("cpp"))
+    shutil.copy(EVERYDAY, root / "reclaimers")
     (root / "tests/mutants").mkdir(parents=True)
     return root
 
@@ -44,8 +47,8 @@ def mutate(root, find, replace, expect):
     return run(root, "mutants", "MUTANT=mine")
 
 
-def line_of(text):
-    return next(number for number, line in enumerate(code_block("cpp").splitlines(), 1) if text in line)
+def line_of(text, source=code_block("cpp")):
+    return next(number for number, line in enumerate(source.splitlines(), 1) if text in line)
 
 
 def test_the_example_passes_and_its_rare_paths_run(root):
@@ -56,7 +59,7 @@ def test_the_example_passes_and_its_rare_paths_run(root):
 
 
 def test_a_path_that_never_ran_is_named(root):
-    done = mutate(root, ".value = 256, .stress_most = 2", ".value = 9999, .least = 9999", "leak")
+    done = mutate(root, ".value = 256, .stress_most = 2", ".value = 999999, .least = 999999", "leak")
     assert "never ran: held up by a reader, seals" in done.stdout
     assert done.returncode != 0 and "MISSED" in done.stdout
 
@@ -89,6 +92,49 @@ def test_what_would_end_or_hang_the_process_is_a_finding(root, code, kind):
     done = mutate(root, "filling_.push(node);", "filling_.push(node); " + code, kind)
     assert done.returncode == 0, done.stdout + done.stderr
     assert f"reclaimers/two_bags.hpp:{line_of('filling_.push')} " in done.stdout and "SEED=" in done.stdout
+
+
+def check_everyday(root, quirk, *arguments):
+    return run(root, "check", "DS=hm_list", "RECLAIMER=everyday", "SCHEDULES=300", f"QUIRK={quirk}",
+               *arguments)
+
+
+@pytest.mark.parametrize("quirk, remark", [
+    ("none", r"6 wide \(up to \d\d+ threads\), 1 long"),
+    ("large batches", "300 schedules"),
+    ("few threads", r"\d refused by the pair"),
+])
+def test_everyday_cpp_passes(root, quirk, remark):
+    done = check_everyday(root, quirk)
+    assert done.returncode == 0 and re.search(remark, done.stdout), done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("quirk, finding, places", [
+    ("no fence", "use-after-free", ["started.store(shared_.clock", "context_.release("]),
+    ("no release", "data-race .* before the free", ["context_.release("]),
+    ("plain read", "data-race", ['quirk("plain read")', "++shared_.joins"]),
+    ("volatile", "data-race .* a plain write .* a plain write", ['quirk("volatile")']),
+    ("relock", "deadlock", ["opened_.wait"]),
+    ("lose memory", "leak .*malloc", []),
+    ("exit", "crash .* exit", ['quirk("exit")']),
+    ("thread", "misuse .* background thread; do its work in", ['quirk("thread")']),
+    ("signal", "misuse .* use signal_port", ['quirk("signal")']),
+    ("block", "misuse .* blocks in a call", ['quirk("block")']),
+    pytest.param("assembly", "misuse .* `lock`; use atomic", ['quirk("assembly")'],
+                 marks=pytest.mark.skipif(platform.machine() != "x86_64", reason="x86 assembly")),
+])
+def test_what_is_wrong_with_everyday_cpp_is_told_with_its_place(root, quirk, finding, places):
+    done = check_everyday(root, quirk)
+    assert done.returncode != 0 and re.search(finding, done.stdout), done.stdout + done.stderr
+    for text in places:
+        assert re.search(rf"reclaimers/everyday.hpp:{line_of(text, EVERYDAY.read_text())}\b", done.stdout)
+
+
+def test_globals_and_thread_locals_start_afresh_so_that_a_seed_replays(root):
+    first = check_everyday(root, "no fence").stdout
+    seed = re.search(r"SEED=(\d+)", first)
+    assert int(seed[1]) > 1 and "went differently" not in first
+    assert check_everyday(root, "no fence", seed[0]).stdout == first
 
 
 @pytest.mark.parametrize("find, replace, complaint", [
@@ -135,8 +181,8 @@ def test_a_normal_build_has_as_many_instructions_as_one_without_the_wrappers(tmp
     for folder in ("common", "ds", "reclaimers"):
         shutil.copytree(REPOSITORY / folder, tmp_path / folder)
     for header in set(tmp_path.rglob("*.hpp")) - set(tmp_path.glob("common/platform/*")):
-        text, hooks = re.subn(r'rare_path<".*?">\(\)|\(trace::.*\.\.\.\)|\btrace::\w+\(.*\)', "void()",
-                              header.read_text())
+        text, hooks = re.subn(r'rare_path<".*?">\(\)|\(trace::.*\.\.\.\)|\b(detail::)?trace::\w+\(.*\)',
+                              "void()", header.read_text())
         header.write_text(re.sub(r"(?<![:\w])atomic<", "std::atomic<", text))
         removed += hooks
     assert removed >= 10

@@ -53,6 +53,18 @@ TEST(History, TheCallsToldStopAtTheFirstWrongResult) {
   EXPECT_EQ(unexplained_calls(map, history).size(), 2);
 }
 
+// The last lookup is wrong, which shows only after every subset of the overlapping puts has been tried.
+TEST(History, ATooLongSearchIsUndecidedAndAShortOneIsNot) {
+  for (const unsigned threads : {6U, 40U}) {
+    std::vector history{made(0, 1, 2, insert, 7, 1), made(0, 8, 9, find, 0, 1)};
+    for (unsigned thread = 1; thread <= threads; ++thread)
+      history.push_back(made(thread, 3, 6, put, 100 + thread, no));
+    bool undecided = false;
+    EXPECT_EQ(unexplained_calls(map, history, &undecided).empty(), threads == 40);
+    EXPECT_EQ(undecided, threads == 40);
+  }
+}
+
 // Performs a call on the contents of one object.
 std::optional<value_type> perform(structure_kind kind, std::deque<value_type>& contents,
                                   const request& asked) {

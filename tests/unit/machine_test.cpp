@@ -27,8 +27,11 @@ std::optional<finding> run_two(std::uint64_t seed, const program& first, const p
     seen[id - 1] = (id == 1 ? first : second)(words, words + 1);
   };
   random_bits random(seed);
-  ledger.reset(reuse);
-  return scheduler.run(policy::draw(random, 2, true), seed, [&] {
+  ledger = {};
+  policy rules = policy::draw(random, 2, true);
+  rules.reuses_addresses = reuse;
+  rules.detects_races = true;
+  return scheduler.run(rules, seed, [&] {
     words = reinterpret_cast<std::uint64_t*>(arena.allocate(16, 16, stage::object).start);
     words[0] = words[1] = 0;
     scheduler.run_workers(2, work);
@@ -50,7 +53,7 @@ std::string_view fault_of(const program& first, const program& second, bool reus
   return run_two(1, first, second, seen, reuse).value_or(finding{}).kind;
 }
 
-void set(std::uint64_t* word, std::uint64_t value = 1) { store(word, 8, value, false); }
+void set(std::uint64_t* word, std::uint64_t value = 1) { store(word, 8, value, order::release); }
 std::uint64_t get(const std::uint64_t* word) { return load(word, 8); }
 std::uint64_t idle(std::uint64_t* /*x*/, std::uint64_t* /*y*/) { return 0; }
 
@@ -73,7 +76,7 @@ TEST(Stores, MembarrierFencesForTheOtherThreadToo) {
 }
 
 TEST(Stores, LockedInstructionsAreFences) {
-  EXPECT_EQ(explore([](auto x, auto y) { return store(x, 8, 1, true), get(y); },
+  EXPECT_EQ(explore([](auto x, auto y) { return store(x, 8, 1), get(y); },
                     [](auto x, auto y) { return set(y), compare_exchange(y, 8, 5, 6), get(x); }),
             sequential);
 }
@@ -88,9 +91,9 @@ TEST(Stores, ReachMemoryInOrder) {
 }
 
 TEST(Stores, HalvesAndWholesAgree) {
-  const auto low = [](auto x, auto /*y*/) { return store(x, 4, 1, false), get(x); };
+  const auto low = [](auto x, auto /*y*/) { return store(x, 4, 1, order::release), get(x); };
   const auto high = [](auto x, auto /*y*/) {
-    return store(reinterpret_cast<std::uint32_t*>(x) + 1, 4, 2, false), get(x);
+    return store(reinterpret_cast<std::uint32_t*>(x) + 1, 4, 2, order::release), get(x);
   };
   EXPECT_EQ(explore(low, high),
             (outcomes{{1, 0x200000001}, {0x200000001, 0x200000000}, {0x200000001, 0x200000001}}));
@@ -103,6 +106,127 @@ TEST(Stores, HalvesAndWholesAgree) {
   EXPECT_EQ(explore(whole_then_half, idle), (outcomes{{7, 0}}));
 }
 
+// The first thread lends a word of its own to the second, and they play store buffering on that and on `y`.
+outcomes store_buffering_on(std::uint64_t* (*place)(std::uint64_t* on_stack), void (*between)()) {
+  const auto owner = [&](auto x, auto y) {
+    std::uint64_t on_stack = 0;
+    std::uint64_t* word = place(&on_stack);
+    store(word, 8, 0), store(x, 8, reinterpret_cast<std::uintptr_t>(word));
+    const std::uint64_t seen = (set(word), between(), get(y));
+    while (get(x) != 0) wait();
+    return seen;
+  };
+  const auto guest = [](auto x, auto y) {
+    while (get(x) == 0) wait();
+    const std::uint64_t seen = (store(y, 8, 1), get(reinterpret_cast<std::uint64_t*>(get(x))));
+    return set(x, 0), seen;
+  };
+  return explore(owner, guest);
+}
+
+TEST(Stores, AreBufferedWhereverTheyGo) {
+  static std::uint64_t global;
+  static thread_local std::uint64_t local;
+  using place = std::uint64_t* (*)(std::uint64_t*);
+  for (const place each : std::array<place, 3>{[](auto* own) { return own; }, [](auto*) { return &global; },
+                                               [](auto*) { return &local; }}) {
+    EXPECT_TRUE(store_buffering_on(each, nothing).contains({0, 0}));
+    EXPECT_EQ(store_buffering_on(each, fence), sequential);
+  }
+}
+
+TEST(Stores, ToAStackDoNotLandInALaterFrame) {
+  const auto reuse_the_word = [](auto /*x*/, auto /*y*/) {
+    volatile std::uint64_t word = 0;
+    set(const_cast<std::uint64_t*>(&word));
+    word = 2;
+    return fence(), std::uint64_t{word};
+  };
+  EXPECT_EQ(explore(reuse_the_word, reuse_the_word), (outcomes{{2, 2}}));
+}
+
+TEST(Threads, HaveThreadLocalsOfTheirOwnThatStartAfresh) {
+  static thread_local std::uint64_t count = 10;
+  const auto count_twice = [](auto x, auto /*y*/) { return ++count, get(x), wait(), ++count; };
+  EXPECT_EQ(explore(count_twice, count_twice), (outcomes{{12, 12}}));
+}
+
+using half_of_message = void (*)(std::uint64_t* flag);
+
+// One thread writes plain data and then runs `publish`. The other runs `await` and reads the data.
+bool message_races(half_of_message publish, half_of_message await) {
+  const auto writer = [&](auto x, auto y) { return access_plain(x, 8, deed::wrote_field), publish(y), 0; };
+  const auto reader = [&](auto x, auto y) { return await(y), access_plain(x, 8, deed::read_field), 0; };
+  std::set<std::string_view> kinds;
+  results seen{};
+  for (std::uint64_t seed = 1; seed <= 100; ++seed)
+    kinds.insert(run_two(seed, writer, reader, seen).value_or(finding{}).kind);
+  const bool raced = kinds.erase(fault::data_race) != 0;
+  kinds.erase("");
+  EXPECT_TRUE(kinds.empty());
+  return raced;
+}
+
+template <order Ordering>
+void raise(std::uint64_t* flag) {
+  store(flag, 4, 1, Ordering);
+}
+template <order Ordering, std::uint64_t Value = 1>
+void see(std::uint64_t* flag) {
+  while (load(flag, 4, Ordering) != Value) wait();
+}
+constexpr order relaxed = order::relaxed, acquire = order::acquire, release = order::release;
+
+TEST(Races, AMessageNeedsAReleaseAndAnAcquire) {
+  EXPECT_FALSE(message_races(raise<release>, see<acquire>));
+  EXPECT_FALSE(message_races(raise<order::seq_cst>, see<order::seq_cst>));
+  EXPECT_TRUE(message_races(raise<relaxed>, see<acquire>));
+  EXPECT_TRUE(message_races(raise<release>, see<relaxed>));
+}
+
+TEST(Races, FencesCountOnlyOnTheRightSide) {
+  const half_of_message fence_and_raise = [](auto* flag) { fence(release), raise<relaxed>(flag); };
+  EXPECT_FALSE(message_races(fence_and_raise, [](auto* flag) { see<relaxed>(flag), fence(acquire); }));
+  EXPECT_TRUE(message_races(fence_and_raise, [](auto* flag) { fence(acquire), see<relaxed>(flag); }));
+  EXPECT_TRUE(message_races([](auto* flag) { raise<relaxed>(flag), fence(); }, see<acquire>));
+}
+
+TEST(Races, OnlyAnUpdateContinuesAReleaseSequence) {
+  EXPECT_FALSE(message_races(
+      [](auto* flag) { raise<release>(flag), update(flag, 4, change::add, 1, relaxed); }, see<acquire, 2>));
+  EXPECT_TRUE(
+      message_races([](auto* flag) { raise<release>(flag), store(flag, 4, 2, relaxed); }, see<acquire, 2>));
+  const half_of_message then_store_beside = [](auto* flag) {
+    raise<release>(flag), store(reinterpret_cast<std::uint32_t*>(flag) + 1, 4, 2, relaxed);
+  };
+  EXPECT_FALSE(message_races(then_store_beside, see<acquire>));
+}
+
+TEST(Races, AFailedCasHasItsOwnOrder) {
+  EXPECT_TRUE(message_races(raise<release>, [](auto* flag) {
+    while (compare_exchange(flag, 4, 0, 0, acquire, relaxed) == 0) wait();
+  }));
+  EXPECT_FALSE(message_races(raise<release>, [](auto* flag) {
+    while (compare_exchange(flag, 4, 0, 0, acquire, acquire) == 0) wait();
+  }));
+}
+
+TEST(Races, MembarrierStandsInForEitherFence) {
+  EXPECT_FALSE(message_races(raise<relaxed>, [](auto* flag) { see<relaxed>(flag), membarrier(); }));
+  EXPECT_FALSE(message_races([](auto* flag) { membarrier(), raise<relaxed>(flag); }, see<relaxed>));
+}
+
+TEST(Races, NeedAWriteAndAByteInCommon) {
+  const auto touching = [](int offset, deed what) -> program {
+    return [=](auto x, auto /*y*/) { return access_plain(reinterpret_cast<char*>(x) + offset, 4, what), 0; };
+  };
+  EXPECT_EQ(fault_of(touching(0, deed::read_field), touching(0, deed::read_field)), "");
+  EXPECT_EQ(fault_of(touching(2, deed::wrote_field), touching(6, deed::wrote_field)), "");
+  EXPECT_EQ(fault_of(touching(5, deed::wrote_field), touching(8, deed::read_field)), fault::data_race);
+  EXPECT_EQ(fault_of(touching(0, deed::wrote_field), [](auto x, auto /*y*/) { return get(x); }),
+            fault::data_race);
+}
+
 std::uint64_t signals_taken;
 
 // Whether the target can see a flag that was set after the signal, with its handler yet to run.
@@ -110,7 +234,7 @@ bool signal_can_be_late(void (*handshake)()) {
   const auto sender = [&](auto x, auto /*y*/) {
     signals_taken = 0;
     install_signal_handler([](int /*signal*/) { ++signals_taken; });
-    return send_signal(3), handshake(), store(x, 8, 1, true), 0;
+    return send_signal(3), handshake(), store(x, 8, 1), 0;
   };
   const auto target = [](auto x, auto /*y*/) {
     for (int turn = 0; turn < 20; ++turn) {

@@ -30,15 +30,26 @@ class order_search {
       if (i == 0 || calls[i].thread != calls[i - 1].thread) next_.push_back(i);
       if (i + 1 == calls.size() || calls[i].thread != calls[i + 1].thread) ends_.push_back(i + 1);
     }
+    pops_.clear();
+    for (const call& each : calls) {
+      if (kind_ != structure_kind::map && each.what == action::erase && each.result)
+        pops_.emplace_back(*each.result, &each);
+    }
+    std::ranges::sort(pops_);
+    tries_left_ = (next_.size() > 4 ? 2'000 : 50'000) + 4 * calls.size();
     return extend();
   }
+
+  [[nodiscard]] bool gave_up() const { return tries_left_ == 0; }
 
   // After a failure: no order got past the end of the call that ended at this time.
   [[nodiscard]] std::uint64_t horizon() const { return horizon_; }
 
  private:
+  using pop = std::pair<value_type, const call*>;
+
   bool extend() {
-    if (next_ == ends_) return true;
+    if (next_ == ends_ || gave_up()) return true;
     if (!dead_ends_.empty() && dead_ends_.contains({next_, contents_})) return false;
     for (std::size_t thread = 0; thread < next_.size(); ++thread) {
       if (next_[thread] == ends_[thread] || !may_be_next(calls_[next_[thread]])) continue;
@@ -47,6 +58,7 @@ class order_search {
       --next_[thread];
     }
     dead_ends_.emplace(next_, contents_);
+    tries_left_ -= std::min(tries_left_, 1 + contents_.size() / 16);
     horizon_ = std::max(horizon_, earliest_end());
     return false;
   }
@@ -108,9 +120,8 @@ class order_search {
   }
 
   [[nodiscard]] const call* pop_of(value_type value) const {
-    const auto found = std::ranges::find_if(
-        calls_, [value](const call& each) { return each.what == action::erase && each.result == value; });
-    return found != calls_.end() ? &*found : nullptr;
+    const auto found = std::ranges::lower_bound(pops_, value, {}, &pop::first);
+    return found != pops_.end() && found->first == value ? found->second : nullptr;
   }
 
   structure_kind kind_;
@@ -118,13 +129,15 @@ class order_search {
   std::vector<std::size_t> next_;  // for each thread, its first call that is not yet in the order
   std::vector<std::size_t> ends_;
   std::vector<value_type> contents_;
+  std::vector<pop> pops_;  // sorted
+  std::size_t tries_left_ = 0;
   std::uint64_t horizon_ = 0;
   std::set<std::pair<std::vector<std::size_t>, std::vector<value_type>>> dead_ends_;
 };
 
 }  // namespace
 
-std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history) {
+std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history, bool* undecided) {
   std::ranges::sort(history, {}, [](const call& each) {
     return std::tie(each.structure, each.key, each.thread, each.began);
   });
@@ -141,6 +154,7 @@ std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history
       std::ranges::sort(culprits, {}, &call::began);
       return culprits;
     }
+    if (undecided != nullptr && search.gave_up()) *undecided = true;
     first = last;
   }
   return {};

@@ -27,7 +27,8 @@ struct call : request {
 
 // The calls on one key, queue or stack that no order explains; none if the history is linearizable. An order
 // has to respect each thread's own order, and put a call after all that ended before it began. Structures
-// start empty. Sorts the history.
-std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history);
+// start empty. Sorts the history. Many threads can make the search too long; it then gives up on that object,
+// and sets `undecided`.
+std::vector<call> unexplained_calls(structure_kind kind, std::span<call> history, bool* undecided = nullptr);
 
 }  // namespace smr::detail::check

@@ -1,9 +1,7 @@
-// How the checker sees plain accesses and allocations. A pair is compiled with -fsanitize=thread, which puts
-// a call ahead of every access, and is linked with these functions instead of the sanitizer's.
+// How the checker sees plain accesses and std::atomic. A pair is compiled with -fsanitize=thread, which makes
+// a call of every access, and is linked with these functions instead of the sanitizer's.
 #include <cstdint>
-#include <cstdlib>
 #include <cstring>
-#include <new>
 
 #include "tools/check/machine/access.hpp"
 #include "tools/check/machine/calls.hpp"
@@ -19,46 +17,62 @@ void on_write(const void* address, std::size_t bytes) {
   check::access_plain(address, bytes, check::deed::wrote_field);
 }
 
-[[noreturn]] void refuse_std_atomic() {
-  check::fail(check::fault::misuse, "the checker cannot schedule std::atomic; use smr::atomic");
+// The upper bits are hints for lock elision.
+check::order order_of(int order) { return static_cast<check::order>(order & 0xff); }
+
+template <class Word>
+Word load(Word* address, int order) {
+  if (!check::scheduler.running()) return *address;
+  // x86 has no other way to read 16 bytes at once.
+  if constexpr (sizeof(Word) == 16)
+    return check::compare_exchange(address, 16, 0, 0, order_of(order), order_of(order));
+  return static_cast<Word>(check::load(address, sizeof(Word), order_of(order)));
 }
 
-// Counters are relaxed, and the guards of statics are not in the arena.
-void allow_if_relaxed(const void* address, int order) {
-  if (order != __ATOMIC_RELAXED && check::memory_arena::holds(address)) refuse_std_atomic();
+template <class Word>
+Word compare_exchange(Word* address, Word expected, Word desired, int success, int failure) {
+  return static_cast<Word>(check::compare_exchange(address, sizeof(Word), expected, desired,
+                                                   order_of(success), order_of(failure)));
 }
 
-void* allocate(std::size_t bytes, std::size_t alignment) {
-  if (check::arena.serving) return check::arena.allocate(bytes, alignment, check::stage::object).start;
-  void* memory = alignment == 0 ? std::malloc(bytes) : std::aligned_alloc(alignment, bytes);
-  if (memory == nullptr) throw std::bad_alloc();
-  return memory;
+template <class Word>
+bool compare_exchange(Word* address, Word* expected, Word desired, int success, int failure) {
+  const Word wanted = *expected;
+  const Word found = compare_exchange(address, wanted, desired, success, failure);
+  if (found != wanted) *expected = found;
+  return found == wanted;
 }
 
-void deallocate(void* memory) {
-  if (!check::memory_arena::holds(memory)) return std::free(memory);
-  if (!check::arena.serving) return;
-  check::block* found = check::arena.block_at(memory);
-  if (found == nullptr || found->stage != check::stage::object)
-    check::fail(check::fault::double_free, "operator delete got memory that operator new had not lent");
-  check::arena.set_stage(*found, check::stage::deleted);
+// For what the machine has no instruction for.
+template <class Word>
+Word update_by_loop(Word* address, int order, const auto& change) {
+  Word seen = load(address, __ATOMIC_RELAXED);
+  while (!compare_exchange(address, &seen, static_cast<Word>(change(seen)), order, __ATOMIC_RELAXED)) {
+  }
+  return seen;
+}
+
+template <class Word>
+Word update(Word* address, check::change how, Word operand, int order) {
+  if constexpr (sizeof(Word) == 16) {
+    return update_by_loop(address, order, [&](Word seen) { return check::changed(seen, how, operand); });
+  } else {
+    return static_cast<Word>(check::update(address, sizeof(Word), how, operand, order_of(order)));
+  }
+}
+
+template <class Word>
+void store(Word* address, Word value, int order) {
+  if constexpr (sizeof(Word) == 16) {
+    update(address, check::change::set, value, order);
+  } else {
+    check::store(address, sizeof(Word), value, order_of(order));
+  }
 }
 
 }  // namespace
 
-void* operator new(std::size_t bytes) { return allocate(bytes, 0); }
-void* operator new(std::size_t bytes, std::align_val_t to) {
-  return allocate(bytes, static_cast<std::size_t>(to));
-}
-void operator delete(void* memory) noexcept { deallocate(memory); }
-void operator delete(void* memory, std::size_t /*bytes*/) noexcept { deallocate(memory); }
-void operator delete(void* memory, std::align_val_t /*to*/) noexcept { deallocate(memory); }
-void operator delete(void* memory, std::size_t /*bytes*/, std::align_val_t /*to*/) noexcept {
-  deallocate(memory);
-}
-
-// NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses): the compiler and the linker choose
-// these.
+// NOLINTBEGIN(bugprone-reserved-identifier, bugprone-macro-parentheses): the compiler chooses these.
 extern "C" {
 
 void __tsan_init() {}
@@ -83,47 +97,46 @@ SMR_PLAIN_HOOKS(4)
 SMR_PLAIN_HOOKS(8)
 SMR_PLAIN_HOOKS(16)
 
-#define SMR_REFUSED(name) \
-  void __tsan_atomic##name() { refuse_std_atomic(); }
-#define SMR_ATOMIC_HOOKS(bits)                                                                           \
-  std::uint##bits##_t __tsan_atomic##bits##_load(const std::uint##bits##_t* address, int order) {        \
-    allow_if_relaxed(address, order);                                                                    \
-    return *address;                                                                                     \
-  }                                                                                                      \
-  void __tsan_atomic##bits##_store(std::uint##bits##_t* address, std::uint##bits##_t value, int order) { \
-    allow_if_relaxed(address, order);                                                                    \
-    *address = value;                                                                                    \
-  }                                                                                                      \
-  SMR_REFUSED(bits##_exchange)                                                                           \
-  SMR_REFUSED(bits##_fetch_add)                                                                          \
-  SMR_REFUSED(bits##_fetch_sub)                                                                          \
-  SMR_REFUSED(bits##_fetch_and)                                                                          \
-  SMR_REFUSED(bits##_fetch_or)                                                                           \
-  SMR_REFUSED(bits##_fetch_xor)                                                                          \
-  SMR_REFUSED(bits##_compare_exchange_strong)                                                            \
-  SMR_REFUSED(bits##_compare_exchange_weak)                                                              \
-  SMR_REFUSED(bits##_compare_exchange_val)
-SMR_ATOMIC_HOOKS(8)
-SMR_ATOMIC_HOOKS(16)
-SMR_ATOMIC_HOOKS(32)
-SMR_ATOMIC_HOOKS(64)
+#define SMR_UPDATE_HOOK(bits, Word, name, how, operand)                     \
+  Word __tsan_atomic##bits##_##name(Word* address, Word value, int order) { \
+    return update<Word>(address, check::change::how, operand, order);       \
+  }
+#define SMR_CAS_HOOK(bits, Word, name, Result, Expected)                                               \
+  Result __tsan_atomic##bits##_compare_exchange_##name(Word* address, Expected expected, Word desired, \
+                                                       int success, int failure) {                     \
+    return compare_exchange(address, expected, desired, success, failure);                             \
+  }
+#define SMR_ATOMIC_HOOKS(bits, Word)                                                                       \
+  Word __tsan_atomic##bits##_load(Word* address, int order) { return load(address, order); }               \
+  void __tsan_atomic##bits##_store(Word* address, Word value, int order) { store(address, value, order); } \
+  Word __tsan_atomic##bits##_fetch_nand(Word* address, Word value, int order) {                            \
+    return update_by_loop(address, order, [value](Word seen) { return ~(seen & value); });                 \
+  }                                                                                                        \
+  SMR_UPDATE_HOOK(bits, Word, exchange, set, value)                                                        \
+  SMR_UPDATE_HOOK(bits, Word, fetch_add, add, value)                                                       \
+  SMR_UPDATE_HOOK(bits, Word, fetch_sub, add, -value)                                                      \
+  SMR_UPDATE_HOOK(bits, Word, fetch_and, mask, value)                                                      \
+  SMR_UPDATE_HOOK(bits, Word, fetch_or, raise, value)                                                      \
+  SMR_UPDATE_HOOK(bits, Word, fetch_xor, flip, value)                                                      \
+  SMR_CAS_HOOK(bits, Word, strong, int, Word*)                                                             \
+  SMR_CAS_HOOK(bits, Word, weak, int, Word*)                                                               \
+  SMR_CAS_HOOK(bits, Word, val, Word, Word)
+SMR_ATOMIC_HOOKS(8, std::uint8_t)
+SMR_ATOMIC_HOOKS(16, std::uint16_t)
+SMR_ATOMIC_HOOKS(32, std::uint32_t)
+SMR_ATOMIC_HOOKS(64, std::uint64_t)
+SMR_ATOMIC_HOOKS(128, check::wide)
 
-// On x86, only the strongest fence is an instruction.
-void __tsan_atomic_thread_fence(int order) {
-  if (order == __ATOMIC_SEQ_CST) check::fence();
-}
+void __tsan_atomic_thread_fence(int order) { check::fence(order_of(order)); }
 void __tsan_atomic_signal_fence(int /*order*/) {}
 
-// Clang calls these three. GCC calls the C library, and the Makefile renames those calls.
+// Clang calls these three, where GCC calls the C library.
 void* __tsan_memmove(void* to, const void* from, std::size_t bytes) {
-  on_read(from, bytes);
-  on_write(to, bytes);
-  return std::memmove(to, from, bytes);
+  return check::move_plain(to, from, bytes);
 }
-void* __tsan_memcpy(void* to, const void* from, std::size_t bytes) { return __tsan_memmove(to, from, bytes); }
-void* __tsan_memset(void* to, int value, std::size_t bytes) {
-  on_write(to, bytes);
-  return std::memset(to, value, bytes);
+void* __tsan_memcpy(void* to, const void* from, std::size_t bytes) {
+  return check::move_plain(to, from, bytes);
 }
+void* __tsan_memset(void* to, int value, std::size_t bytes) { return check::fill_plain(to, value, bytes); }
 }
 // NOLINTEND(bugprone-reserved-identifier, bugprone-macro-parentheses)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 FOLDER = Path("tests/mutants")
-SECONDS = 30
+SECONDS = 120
 KINDS = re.findall(r'= "([a-z-]+)";', (Path(__file__).parent / "machine/finding.hpp").read_text())
 
 

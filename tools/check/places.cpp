@@ -1,10 +1,8 @@
 #include "tools/check/places.hpp"
 
-#include <unistd.h>
-
-#include <array>
-#include <cstdio>
 #include <sstream>
+
+#include "tools/check/own_program.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -36,19 +34,15 @@ places::places(std::span<const event* const> events) {
 }
 
 void places::look_up(const std::string& addresses) {
-  const std::string command = "addr2line -a -i -e /proc/" + std::to_string(getpid()) + "/exe" + addresses;
-  FILE* answers = popen(command.c_str(), "r");
-  if (answers == nullptr) return;
   std::uintptr_t address = 0;
-  for (std::array<char, 4096> buffer{}; std::fgets(buffer.data(), buffer.size(), answers) != nullptr;) {
-    const std::string line = tidied(buffer.data());
+  examine_own_program("addr2line -a -i -e", addresses, [&](std::string_view answer) {
+    const std::string line = tidied(std::string(answer));
     if (line.starts_with("0x")) {
       address = std::stoull(line, nullptr, 16);
     } else {
       lines_[address].push_back(line);
     }
-  }
-  pclose(answers);
+  });
 }
 
 std::string places::of(const event& what) const {

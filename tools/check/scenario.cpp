@@ -1,10 +1,12 @@
 #include "tools/check/scenario.hpp"
 
+#include <algorithm>
 #include <array>
 #include <numeric>
 #include <utility>
 
 #include "tools/check/machine/scheduler.hpp"
+#include "tools/check/spread.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -19,31 +21,83 @@ constexpr mix growing{ins, ins, ins, ins, ins, put, put, era};
 constexpr mix shrinking{era, era, era, era, era, era, put, ins};
 constexpr mix reading{fnd, fnd, fnd, fnd, fnd, fnd, ins, era};
 
+// By turns and not by chance, so that any run has its share. The costly kinds thin out after the default run.
+shape shape_of(std::uint64_t seed) {
+  const std::uint64_t thinning = seed > 20'000 ? 9 : 1;
+  if (seed % (5'000 * thinning) == 2'500) return shape::old;
+  if (seed % (250 * thinning) == 150) return shape::lasting;
+  return seed % (50 * thinning) == 25 ? shape::crowd : shape::brief;
+}
+
 class author {
  public:
   author(const subject_type& pair, std::uint64_t seed)
-      : pair_(pair), random_(random_bits(seed)()), sequence_(is_sequence(pair.structure.kind)) {}
+      : pair_(pair),
+        seed_(seed),
+        random_(random_bits(seed)()),
+        variety_(~seed),
+        sequence_(is_sequence(pair.structure.kind)) {}
 
   scenario write() {
-    plan_.measures_growth = pair_.scheme.bounds_garbage && random_.one_in(64);
+    plan_.shape = shape_of(seed_);
+    const bool stalled_trial = pair_.scheme.bounds_garbage && random_.one_in(64);
     choose_settings();
-    !sequence_ && !plan_.measures_growth && random_.one_in(12) ? prefill_many() : prefill_few();
-    write_scripts();
-    plan_.config.max_threads = plan_.workers.size() + random_.below(2);
-    plan_.reads_back = !random_.one_in(4);
-    plan_.policy =
-        policy::draw(random_, static_cast<unsigned>(plan_.workers.size()), pair_.scheme.neutralizes);
+    !sequence_&& plan_.shape != shape::old&& random_.one_in(12) ? prefill_many() : prefill_few();
+    plan_.shape == shape::brief || plan_.shape == shape::crowd ? write_short_scripts() : write_long_scripts();
+    if (plan_.shape == shape::crowd || (plan_.shape == shape::lasting && variety_.one_in(4))) add_crowd();
+    choose_trial(stalled_trial);
+    const auto workers = static_cast<unsigned>(plan_.workers.size());
+    const unsigned most_workers = plan_.trial == garbage_trial::none ? workers : std::max(workers, 4U);
+    plan_.config.max_threads = most_workers + random_.below(2);
+    plan_.reads_back = !random_.one_in(4) && plan_.shape != shape::old;
+    choose_policy(workers);
+    plan_.policy.workers = most_workers;
     plan_.scheduler_seed = random_();
+    for (unsigned key = 0; key < hot_keys_; ++key) plan_.hot_keys.push_back(first_hot_key_ + key);
+    if (plan_.shape != shape::old && variety_.one_in(4)) spread_keys_and_values(plan_, variety_, sequence_);
+    if (has_defaults_) plan_.config = plan_.config.resolved(pair_.tunables);
     return std::move(plan_);
   }
 
  private:
   void choose_settings() {
     using enum free_policy;
-    plan_.config = pair_.stressed(random_);
+    has_defaults_ = plan_.shape == shape::old
+                        ? old_variant() % 2 == 1
+                        : plan_.shape != shape::brief && variety_.one_in(plan_.shape == shape::crowd ? 8 : 2);
+    if (!has_defaults_) plan_.config = pair_.stressed(random_);
     plan_.config.free = random_.among({batch, batch, batch, batch, batch, amortized, pool, never});
-    plan_.reuses_addresses = random_.one_in(3);
+    plan_.real_bags = has_defaults_ || (plan_.shape != shape::brief && variety_.one_in(2));
+    reuses_addresses_ = random_.one_in(3);
     plan_.structures = random_.one_in(8) ? 2 : 1;
+  }
+
+  // The four old schedules of a default run have all combinations of default tunables and a very long stall.
+  [[nodiscard]] unsigned old_variant() const { return seed_ / 5'000 % 4; }
+
+  void choose_trial(bool stalled) {
+    const bool is_long = plan_.shape >= shape::lasting;
+    if (stalled || (pair_.scheme.bounds_garbage && is_long && variety_.one_in(4))) {
+      plan_.trial = garbage_trial::stalled;
+    } else if (!pair_.scheme.leaks && (is_long || variety_.one_in(plan_.shape == shape::crowd ? 8 : 64))) {
+      plan_.trial = garbage_trial::fair;
+    }
+    // Default thresholds take long to reach, and so does anything in a crowd.
+    plan_.patient = plan_.shape == shape::old || (!has_defaults_ && plan_.workers.size() <= 24);
+    if (plan_.workers.size() > 72) plan_.trial = garbage_trial::none;
+    if (plan_.config.free == free_policy::never && (is_long || plan_.trial != garbage_trial::none))
+      plan_.config.free = free_policy::batch;
+  }
+
+  void choose_policy(unsigned workers) {
+    policy& rules = plan_.policy = policy::draw(random_, workers, pair_.scheme.neutralizes);
+    rules.reuses_addresses = reuses_addresses_;
+    rules.steps_everywhere = plan_.shape == shape::brief && variety_.one_in(32);
+    rules.detects_races =
+        plan_.shape != shape::old && (rules.steps_everywhere || seed_ <= 200 || variety_.one_in(4));
+    if (plan_.shape < shape::lasting) return;
+    rules.quantum = std::max(rules.quantum, plan_.shape == shape::old ? 150U : 24U);
+    rules.long_stall = longest_stall_;
   }
 
   void prefill_few() {
@@ -76,23 +130,68 @@ class author {
     first_hot_key_ = random_.between(1, range - hot_keys_ + 1);
   }
 
-  void write_scripts() {
-    plan_.workers.resize(random_.among({2U, 2U, 3U, 3U, 3U, 3U, max_workers, max_workers}));
+  void write_short_scripts() {
+    plan_.workers.resize(random_.among({2U, 2U, 3U, 3U, 3U, 3U, 4U, 4U}));
     const mix* usual = random_.among({&balanced, &updating, &replacing, &replacing});
     const unsigned longest = random_.among({4U, 10U, 16U, 24U});
     const bool turnover = random_.one_in(4);
     for (script& worker : plan_.workers) {
       worker.joins_late = turnover && random_.one_in(2);
       const mix* own = random_.one_in(3) ? random_.among({&growing, &shrinking, &reading}) : usual;
-      write_tasks(worker.tasks, *own, random_.between(longest / 3, longest), turnover);
-    }
-    if (plan_.measures_growth) {
-      plan_.workers[0].tasks.push_back({{}, chore::hold});
-      plan_.workers[1].tasks.push_back({{}, chore::churn});
+      write_tasks(worker.tasks, *own, random_.between(longest / 3, longest), turnover ? 5 : 0);
     }
   }
 
-  void write_tasks(std::vector<task>& tasks, const mix& actions, unsigned count, bool turnover) {
+  // The first worker does most of the work, and in half of the schedules the second holds a node meanwhile.
+  void write_long_scripts() {
+    const bool old = plan_.shape == shape::old;
+    const unsigned length = old ? 150'000 : random_.among({600U, 1'200U, 2'400U, 6'000U});
+    const bool holds = old ? old_variant() % 3 != 0 : random_.one_in(2);
+    const unsigned leave_one_in = old ? 0 : random_.among({0U, 0U, 20U, 300U});
+    plan_.most_effort = std::uint64_t{length} * 1'500;
+    longest_stall_ = holds ? length / random_.among({1U, 2U, 8U}) : policy::usual_long_stall;
+    plan_.workers.resize(random_.between(2, old ? 3 : 4));
+    for (script& worker : plan_.workers) {
+      const bool first = &worker == plan_.workers.data();
+      const auto others = static_cast<unsigned>(plan_.workers.size() - 1);
+      first ? write_churn(worker.tasks, length)
+            : write_tasks(worker.tasks, balanced, length / 2 / others, leave_one_in);
+    }
+    if (holds) {
+      std::vector<task>& tasks = plan_.workers[1].tasks;
+      tasks.insert(tasks.begin(), {{.value = random_.between(length / 2, length)}, chore::stall});
+    }
+    std::swap(plan_.workers[0], plan_.workers[random_.below(static_cast<unsigned>(plan_.workers.size()))]);
+  }
+
+  // Every other operation retires a node.
+  void write_churn(std::vector<task>& tasks, unsigned count) {
+    while (tasks.size() < count) {
+      const unsigned structure = random_.below(plan_.structures);
+      const key_type key = first_hot_key_ + random_.below(hot_keys_);
+      tasks.insert(tasks.end(), {operation(era, structure, key), operation(ins, structure, key)});
+    }
+  }
+
+  // Some of the workers so far get the last seats. Of the rest some work, and some only join and
+  // leave.
+  void add_crowd() {
+    unsigned total = variety_.among({6U, 9U, 12U, 17U, 18U, 24U});
+    if (plan_.shape == shape::crowd && variety_.one_in(4)) total = variety_.among({34U, 36U, 66U, 68U, 72U});
+    if (plan_.shape == shape::crowd && variety_.one_in(40)) total = variety_.among({132U, max_workers});
+    const unsigned busy = std::min(total, variety_.among({0U, 4U, 24U}));
+    const bool turnover = variety_.one_in(3);
+    const auto late_seats = variety_.between(1, static_cast<unsigned>(plan_.workers.size()));
+    while (plan_.workers.size() < total) {
+      script extra;
+      if (variety_.below(total) < busy)
+        write_tasks(extra.tasks, balanced, variety_.between(1, 6), turnover ? 3 : 0);
+      const unsigned seat = variety_.below(static_cast<unsigned>(plan_.workers.size()) - late_seats + 1);
+      plan_.workers.insert(plan_.workers.begin() + seat, std::move(extra));
+    }
+  }
+
+  void write_tasks(std::vector<task>& tasks, const mix& actions, unsigned count, unsigned leave_one_in) {
     tasks.reserve(count + 4);
     for (; count > 0; --count) {
       const unsigned structure = random_.below(plan_.structures);
@@ -100,7 +199,7 @@ class author {
       tasks.push_back(operation(what, structure, first_hot_key_ + random_.below(hot_keys_)));
       if (random_.one_in(40))
         tasks.push_back({{.structure = structure, .value = random_.between(1, 16)}, chore::stall});
-      if (turnover && random_.one_in(5)) tasks.insert(tasks.end(), {{{}, chore::leave}, {{}, chore::join}});
+      if (random_.one_in(leave_one_in)) tasks.insert(tasks.end(), {{{}, chore::leave}, {{}, chore::join}});
     }
   }
 
@@ -110,8 +209,13 @@ class author {
   }
 
   const subject_type& pair_;
+  std::uint64_t seed_;
   random_bits random_;
+  random_bits variety_;  // for what most schedules leave as it is
   bool sequence_;
+  bool has_defaults_ = false;  // for its tunables
+  bool reuses_addresses_ = false;
+  unsigned longest_stall_ = 0;
   scenario plan_;
   key_type first_hot_key_ = 1;
   unsigned hot_keys_ = 1;

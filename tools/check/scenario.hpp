@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "tools/check/history.hpp"
-#include "tools/check/machine/policy.hpp"
+#include "tools/check/machine/scheduler.hpp"
 
 namespace smr::detail::check {
 
@@ -14,8 +14,7 @@ enum class chore {
   join,
   leave,
   stall,  // inside an operation, until the others have completed `value` more
-  hold,   // stalls for as long as another thread churns
-  churn,  // updates until it is clear whether garbage stops growing
+  churn,  // updates, in a trial of the garbage
   set_up,
   tear_down,
 };
@@ -29,20 +28,41 @@ struct script {
   std::vector<task> tasks;
 };
 
+// Most schedules are brief, since that finds the most bugs in a second. The others go where those cannot.
+enum class shape {
+  brief,
+  crowd,    // many threads
+  lasting,  // thousands of operations
+  old,      // enough for a counter of 16 bits to wrap
+};
+
+enum class garbage_trial { none, stalled, fair };
+
 struct scenario {
+  check::shape shape = shape::brief;
   settings config;
-  bool reuses_addresses = false;
+  bool real_bags = false;  // with blocks as large as in a normal build
   unsigned structures = 1;
   key_type key_range = 1;
+  std::vector<key_type> hot_keys;  // those that the workers use
   std::vector<task> prefill;
   std::vector<script> workers;
-  bool reads_back = false;  // whether thread 0 ends by looking up each key used, or by popping everything
-  bool measures_growth = false;
+  bool reads_back = false;  // whether thread 0 ends by looking up each hot key, or by popping everything
+  std::uint64_t most_effort = UINT64_MAX;  // after which the workers skip the rest of their scripts
+  garbage_trial trial = garbage_trial::none;
+  bool patient = true;  // whether the trial may take seconds to reach a verdict
   check::policy policy;
   std::uint64_t scheduler_seed = 0;
 
   static scenario draw(const subject_type& pair, std::uint64_t seed);
 };
+
+// The chore `stall`.
+inline void stall_for(member& self, unsigned structure, std::uint64_t operations) {
+  std::uint64_t until = scheduler.operations() + operations;
+  const auto sleep = [](void* time) { scheduler.doze(*static_cast<std::uint64_t*>(time)); };
+  self.stall(structure, sleep, &until);
+}
 
 inline bool is_sequence(structure_kind kind) {
   return kind == structure_kind::queue || kind == structure_kind::stack;

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <array>
-#include <bitset>
-#include <string>
+#include <stdexcept>
 
+#include "tools/check/garbage.hpp"
 #include "tools/check/machine/calls.hpp"
 #include "tools/check/machine/ledger.hpp"
 #include "tools/check/machine/scheduler.hpp"
+#include "tools/check/process.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -15,6 +16,7 @@ namespace {
 constexpr task set_up{{}, chore::set_up};
 constexpr task join{{}, chore::join};
 constexpr task leave{{}, chore::leave};
+constexpr task try_garbage{{}, chore::churn};
 constexpr task tear_down{{}, chore::tear_down};
 
 // Reused, so that a schedule allocates little.
@@ -23,26 +25,31 @@ host_vector<std::size_t> stores_issued;  // by the thread of each call, when the
 
 class performance {
  public:
-  performance(const subject_type& pair, const scenario& plan, host_vector<totals::event>& events)
-      : pair_(pair), plan_(plan), events_(events) {}
+  performance(const subject_type& pair, const scenario& plan, host_vector<totals::event>& events,
+              outcome& result)
+      : pair_(pair), plan_(plan), events_(events), result_(result) {}
 
   // What thread 0 does.
   void direct() {
     std::unique_ptr<member> self;
+    process.start();
     perform(self, set_up);
+    if (subject_ == nullptr) return;
     perform(self, join);
     for (const task& each : plan_.prefill) perform(self, each);
     perform(self, leave);
     scheduler.run_workers(static_cast<unsigned>(plan_.workers.size()), work_);
     extend_calls_until_visible();
     for (unsigned structure = 0; structure < plan_.structures; ++structure) inspect(structure);
-    if (plan_.reads_back && !plan_.measures_growth) {
+    if (plan_.reads_back) {
       perform(self, join);
-      is_sequence(pair_.structure.kind) ? pop_everything(*self) : look_up_used_keys(*self);
+      is_sequence(pair_.structure.kind) ? pop_everything(*self) : look_up_hot_keys(*self);
       perform(self, leave);
     }
+    if (plan_.trial != garbage_trial::none) perform(self, try_garbage);
     perform(self, tear_down);
     node_ledger::require_no_leak(pair_.scheme.leaks, plan_.config.free == free_policy::never);
+    process.end();
   }
 
   // Told only if the history is in order, since a wrong result makes the better story.
@@ -59,14 +66,19 @@ class performance {
     if (mine.joins_late) scheduler.line_up();
     perform(self, join);
     if (!mine.joins_late) scheduler.line_up();
-    for (const task& each : mine.tasks) perform(self, each);
+    for (const task& each : mine.tasks) {
+      result_.cut_short |= scheduler.effort() > plan_.most_effort || arena.crowded();
+      if (result_.cut_short && self != nullptr) break;
+      perform(self, each);
+    }
     perform(self, leave);
-    ++finished_;
+    process.end_thread();
   }
 
   void perform(std::unique_ptr<member>& self, const task& next) {
     scheduler.step(step_kind::boundary);
-    journal.note(deed::began, &next);
+    scheduler.self().task = &next;
+    journal.note(deed::began);
     switch (next.chore) {
       case chore::operate:
         operate(*self, next);
@@ -78,29 +90,37 @@ class performance {
         self.reset();
         break;
       case chore::stall:
-        stall(*self, next);
-        break;
-      case chore::hold:
-        hold(*self);
+        stall_for(*self, next.structure, next.value);
         break;
       case chore::churn:
-        churn(*self);
+        result_.patient_operations = judge_garbage(*subject_, pair_, plan_);
         break;
       case chore::set_up:
-        subject_ = pair_.make(plan_.config, plan_.key_range, plan_.structures).release();
+        make_subject();
         break;
       case chore::tear_down:
         finish();
         break;
     }
     journal.note(deed::ended);
+    scheduler.self().task = nullptr;
     scheduler.complete_operation();
+  }
+
+  // A pair may refuse to serve many threads.
+  void make_subject() {
+    try {
+      subject_ = pair_.make(plan_.config, plan_.key_range, plan_.structures).release();
+    } catch (const std::logic_error&) {
+      if (plan_.workers.size() <= 4) throw;
+      result_.refused = true;
+    }
   }
 
   std::optional<value_type> operate(member& self, const request& asked) {
     const std::uint64_t began = scheduler.tick();
     const std::optional<value_type> result = self.apply(asked.structure, asked.what, asked.key, asked.value);
-    if (!plan_.measures_growth) {
+    if (plan_.shape != shape::old) {
       history.push_back({asked, result, scheduler.self().id, began, scheduler.tick()});
       stores_issued.push_back(scheduler.self().stores.issued());
     }
@@ -119,49 +139,6 @@ class performance {
     expected.sum += removed ? -item : item;
   }
 
-  static void stall(member& self, const task& how) {
-    std::uint64_t until = scheduler.operations() + how.value;
-    const auto sleep = [](void* time) { scheduler.doze(*static_cast<std::uint64_t*>(time)); };
-    self.stall(how.structure, sleep, &until);
-  }
-
-  void hold(member& self) {
-    const auto sleep = [](void* argument) {
-      auto& play = *static_cast<performance*>(argument);
-      play.holding_ = true;
-      while (!play.churned_) {
-        scheduler.doze(thread_scheduler::never);
-        if (!play.churned_) wait();
-      }
-    };
-    self.stall(0, sleep, this);
-  }
-
-  // The bound is the scheme's own affair, so this asks only that garbage reach a peak: it watches stretches
-  // of doubling length, until one stays below the peak of those before.
-  void churn(member& self) {
-    // The claim is about a thread that stalls. One that runs on and starves is allowed to hold more.
-    while (!holding_ || finished_ + 2 < plan_.workers.size()) wait();
-    random_bits random(plan_.scheduler_seed);
-    std::uint64_t peak = 0;
-    unsigned operations = 32;
-    for (; operations <= 4096; operations *= 2) {
-      const std::uint64_t earlier = peak;
-      for (unsigned done = 0; done < operations; ++done) {
-        const key_type key = 1 + random.below(static_cast<unsigned>(plan_.key_range));
-        operate(self, {done % 2 == 0 ? action::insert : action::erase, 0, key, key});
-        peak = std::max(peak, ledger.garbage());
-      }
-      if (operations > 32 && peak == earlier) break;
-    }
-    if (operations > 4096 && ledger.garbage() > ledger.retired() / 16) {
-      fail(fault::unbounded_garbage, "under a stalled thread, garbage kept growing, to " +
-                                         std::to_string(ledger.garbage()) + " of " +
-                                         std::to_string(ledger.retired()) + " retired nodes");
-    }
-    churned_ = true;
-  }
-
   // On x86 an operation may return while its stores are in the buffer. It lasts until others can see them.
   static void extend_calls_until_visible() {
     for (std::size_t i = 0; i < history.size(); ++i) {
@@ -177,14 +154,9 @@ class performance {
     scheduler.complete_operation();
   }
 
-  void look_up_used_keys(member& self) {
-    std::array<std::bitset<256>, 2> seen;
-    for (const script& worker : plan_.workers) {
-      for (const task& each : worker.tasks) {
-        if (each.chore != chore::operate || seen[each.structure][each.key]) continue;
-        seen[each.structure][each.key] = true;
-        operate(self, {action::find, each.structure, each.key});
-      }
+  void look_up_hot_keys(member& self) {
+    for (unsigned structure = 0; structure < plan_.structures; ++structure) {
+      for (const key_type key : plan_.hot_keys) operate(self, {action::find, structure, key});
     }
   }
 
@@ -208,27 +180,25 @@ class performance {
   const subject_type& pair_;
   const scenario& plan_;
   host_vector<totals::event>& events_;
+  outcome& result_;
   const std::function<void(unsigned)> work_ = [this](unsigned id) { work(plan_.workers[id - 1]); };
   subject* subject_ = nullptr;  // Not owned: after a finding, its destructor must not run.
   std::array<contents, 2> expected_;
   bool contents_differ_ = false;
-  std::size_t finished_ = 0;  // workers
-  bool holding_ = false;
-  bool churned_ = false;
 };
 
 }  // namespace
 
-outcome play(const subject_type& pair, const scenario& plan, host_vector<totals::event>& events,
-             bool keep_journal) {
+outcome play(const subject_type& pair, const scenario& plan, host_vector<totals::event>& events) {
   history.clear();
   stores_issued.clear();
-  journal.start(keep_journal);
-  ledger.reset(plan.reuses_addresses);
-  performance show(pair, plan, events);
-  outcome result{scheduler.run(plan.policy, plan.scheduler_seed, [&show] { show.direct(); }), {}};
-  if (result.finding) return result;
-  result.unexplained = unexplained_calls(pair.structure.kind, history);
+  ledger = {};
+  bag_block_size = plan.real_bags ? largest_bag_block : 2;
+  outcome result;
+  performance show(pair, plan, events, result);
+  result.finding = scheduler.run(plan.policy, plan.scheduler_seed, [&show] { show.direct(); });
+  if (result.finding && !is_race_on_node(*result.finding)) return result;
+  result.unexplained = unexplained_calls(pair.structure.kind, history, &result.undecided);
   if (!result.unexplained.empty()) {
     result.finding = {fault::not_linearizable, "no order of these operations explains their results"};
   } else if (show.contents_differ()) {

@@ -13,11 +13,13 @@ namespace smr::detail::check {
 struct outcome {
   std::optional<check::finding> finding;
   std::vector<call> unexplained;  // if the history is not linearizable
+  bool undecided = false;         // whether it is
+  bool cut_short = false;         // The scripts took too long.
+  bool refused = false;           // The pair does not take so many threads.
+  std::uint64_t patient_operations = 0;
 };
 
-// Adds the counts of the scheme's events to `events`. With `keep_journal`, the journal holds every step
-// afterwards, and refers to `plan`.
-outcome play(const subject_type& pair, const scenario& plan, host_vector<totals::event>& events,
-             bool keep_journal);
+// Adds the counts of the scheme's events to `events`. What the journal keeps of it refers to `plan`.
+outcome play(const subject_type& pair, const scenario& plan, host_vector<totals::event>& events);
 
 }  // namespace smr::detail::check

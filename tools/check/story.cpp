@@ -45,7 +45,7 @@ std::string name_of(structure_kind kind, const request& asked) {
 }
 
 std::string name_of(structure_kind kind, const task& doing) {
-  constexpr std::array names{"", "join", "leave", "stall", "stall", "updates", "set-up", "teardown"};
+  constexpr std::array names{"", "join", "leave", "stall", "updates", "set-up", "teardown"};
   if (doing.chore != chore::operate) return names[static_cast<std::size_t>(doing.chore)];
   return name_of(kind, static_cast<const request&>(doing));
 }
@@ -113,21 +113,13 @@ std::string words_for(const event& it, bool with_values) {
   return {};
 }
 
-// The events are in the order of the journal.
 void print(std::ostream& out, structure_kind kind, const selection& chosen, bool with_values) {
   const places source(chosen);
   table rows{{"step", "thread", "in", "what", "where"}};
-  std::array<const task*, max_workers + 1> doing{};
-  auto next = chosen.begin();
-  for (const event& each : journal.events()) {
-    const task*& current = doing[each.thread];
-    if (each.what == deed::began) current = static_cast<const task*>(each.address);
-    if (next != chosen.end() && *next == &each) {
-      rows.push_back({text(each.step), text(each.thread), current != nullptr ? name_of(kind, *current) : "",
-                      words_for(each, with_values), source.of(each)});
-      ++next;
-    }
-    if (each.what == deed::ended) current = nullptr;
+  for (const event* each : chosen) {
+    const auto* doing = static_cast<const task*>(each->task);
+    rows.push_back({text(each->step), text(each->thread), doing != nullptr ? name_of(kind, *doing) : "",
+                    words_for(*each, with_values), source.of(*each)});
   }
   print(out, rows);
 }
@@ -151,7 +143,10 @@ void add_unseen_stores(selection& chosen, unsigned thread, const event& moment) 
   std::deque<const event*> unseen;
   for (const event* at = journal.events().data(); at != &moment; ++at) {
     if (at->thread == thread && at->what == deed::buffered) unseen.push_back(at);
-    if (at->thread == thread && at->what == deed::drained) unseen.pop_front();
+    // The journal may have begun with stores in the buffer.
+    if (at->thread == thread && at->what == deed::drained && !unseen.empty() &&
+        unseen.front()->address == at->address)
+      unseen.pop_front();
   }
   while (unseen.size() > 3) unseen.pop_front();
   chosen.insert(chosen.end(), unseen.begin(), unseen.end());
@@ -186,12 +181,16 @@ selection explain(const finding& found) {
   selection chosen;
   if (found.node != 0) {
     add_last(chosen, 6, [&](const event& it) {
-      return it.node == found.node &&
+      return it.node == found.node && !it.races &&
              is_any(it, {deed::created, deed::retired, deed::released, deed::discarded});
     });
   }
   if (found.kind == fault::use_after_free && found.node != 0) add_protection(chosen, found);
-  if (found.kind == fault::use_after_free || found.node != 0) {
+  if (found.kind == fault::data_race) {
+    std::erase_if(chosen,
+                  [&](const event* it) { return it->what == deed::released && it->step == found.step; });
+    add_last(chosen, 2, [](const event& it) { return it.races; });
+  } else if (found.kind == fault::use_after_free || found.node != 0) {
     const bool leaked = found.kind == fault::leak;
     add_last(chosen, 1,
              [&](const event& it) { return leaked ? it.node == found.node : it.what != deed::failed; });
@@ -214,7 +213,7 @@ selection explain(const finding& found) {
 void tell_settings(std::ostream& out, const scenario& plan) {
   constexpr std::array policies{"batch", "amortized", "pool", "never"};
   out << "  " << plan.workers.size() << " workers, " << (plan.structures == 1 ? "" : "two structures, ")
-      << (plan.reuses_addresses ? "addresses reused" : "freed nodes quarantined")
+      << (plan.policy.reuses_addresses ? "addresses reused" : "freed nodes quarantined")
       << ", free=" << policies[static_cast<std::size_t>(plan.config.free)];
   for (const auto& [name, value] : plan.config.values()) out << ' ' << name << '=' << value;
   out << '\n';
@@ -233,9 +232,12 @@ void tell_story(std::ostream& out, structure_kind kind, const outcome& result) {
 }
 
 void tell_every_step(std::ostream& out, structure_kind kind) {
+  if (journal.first_step() != 0) out << "  The steps before " << journal.first_step() << " are left out.\n";
   selection all;
-  for (const event& each : journal.events()) all.push_back(&each);
-  print(out, kind, all, true);
+  for (const event& each : journal.events()) {
+    if (each.step >= journal.first_step() && !each.races) all.push_back(&each);
+  }
+  if (!all.empty()) print(out, kind, all, true);
 }
 
 }  // namespace smr::detail::check

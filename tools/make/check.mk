@@ -1,13 +1,15 @@
 # The schedule checker and its mutants: see docs/checker.md. Its runtime is compiled once and linked with each pair.
 
 SCHEDULES ?= 20000
+NM ?= nm
 OBJCOPY ?= objcopy
 CHECK := $(BUILD)/check
 
 # Fibers jump between stacks, which a fortified longjmp forbids.
 CHECK_RUNTIME_FLAGS := -O2 -U_FORTIFY_SOURCE -fcf-protection=none
 check_machine := $(patsubst tools/check/machine/%.cpp,$(CHECK)/machine/%.o,$(wildcard tools/check/machine/*.cpp))
-check_runtime := $(check_machine) $(patsubst tools/check/%.cpp,$(CHECK)/runtime/%.o,$(wildcard tools/check/*.cpp))
+check_runtime := $(check_machine) \
+  $(patsubst tools/check/%.cpp,$(CHECK)/runtime/%.o,$(wildcard tools/check/*.cpp tools/check/library/*.cpp))
 
 $(CHECK)/machine/%.o: tools/check/machine/%.cpp $(TOOLCHAIN)
 	@$(call compile,$(CHECK_RUNTIME_FLAGS))
@@ -16,8 +18,8 @@ $(CHECK)/runtime/%.o: tools/check/%.cpp $(TOOLCHAIN)
 	@$(call compile,$(CHECK_RUNTIME_FLAGS))
 
 # The sanitizer only supplies the calls that tools/check/hooks.cpp answers. Fixed addresses make a replay exact.
-check_no_call_hooks = $(if $(findstring clang,$(file <$(TOOLCHAIN))),-mllvm -,--param=)tsan-instrument-func-entry-exit=0
-CHECK_PAIR_FLAGS = -O1 -gdwarf-4 -g1 -fno-pie -U_FORTIFY_SOURCE -fsanitize=thread $(check_no_call_hooks) \
+check_hook_flags = $(if $(findstring clang,$(file <$(TOOLCHAIN))),-mllvm -,-Wno-tsan --param=)tsan-instrument-func-entry-exit=0
+CHECK_PAIR_FLAGS = -O1 -gdwarf-4 -g1 -fno-pie -U_FORTIFY_SOURCE -fsanitize=thread $(check_hook_flags) \
   '-fdebug-prefix-map=$(CURDIR)=.' -Itools/check/shadow
 
 check_precompiled := $(CHECK)/precompiled/standard.hpp
@@ -27,14 +29,22 @@ $(check_precompiled).gch: tools/check/precompiled.hpp $(TOOLCHAIN)
 
 check_pair_of = -include tools/check/allocator.hpp -DSMR_ALLOCATOR=detail::check::node_allocator $(call flags_of,$(1))
 check_flags_of = -include $(check_precompiled) $(call check_pair_of,$(1))
-check_library_calls = $(OBJCOPY) $(foreach name,memcpy memmove memset,--redefine-sym $(name)=__tsan_$(name)) $@
+
+-include $(wildcard $(CHECK)/runtime/library/*.d)
+
+# Where the runtime defines smr_checked_NAME, a pair gets that in place of the library's NAME.
+$(CHECK)/stand_ins: $(check_runtime)
+	@$(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$@
+
 # The runtime comes first, so that it keeps its own copies of inline functions, which have no hooks.
-check_link = mkdir -p $(@D) && $(CXX) -no-pie $(check_runtime) $< $(call libraries_of,$(1)) -pthread -o $@
+check_linked := $(check_runtime) $(CHECK)/stand_ins tools/check/pair.ld
+check_link = mkdir -p $(@D) && $(OBJCOPY) --redefine-syms=$(CHECK)/stand_ins $< $@.pair && \
+  $(CXX) -no-pie -T tools/check/pair.ld $(check_runtime) $@.pair $(call libraries_of,$(1)) -pthread -o $@ && rm $@.pair
 
 $(CHECK)/subjects/%.o: tools/subject/subject.cpp $(check_precompiled).gch
-	@$(call compile,$(CHECK_PAIR_FLAGS) $(call check_flags_of,$*)) && $(check_library_calls)
+	@$(call compile,$(CHECK_PAIR_FLAGS) $(call check_flags_of,$*))
 
-$(CHECK)/bin/%: $(CHECK)/subjects/%.o $(check_runtime)
+$(CHECK)/bin/%: $(CHECK)/subjects/%.o $(check_linked)
 	@$(call check_link,$*)
 
 check_word = '$(subst ','\'',$(1))'
@@ -52,9 +62,9 @@ mutant_flags = -w -I$(@D) $(foreach flag,$(call check_flags_of,$(*F)),\
 
 $(CHECK)/mutants/%.o: tools/subject/subject.cpp $(check_precompiled).gch FORCE
 	@$(MUTANTS) plant $(*D) $(@D)
-	@$(call compile,$(CHECK_PAIR_FLAGS) $(mutant_flags)) && $(check_library_calls)
+	@$(call compile,$(CHECK_PAIR_FLAGS) $(mutant_flags))
 
-$(CHECK)/mutants/%.bin: $(CHECK)/mutants/%.o $(check_runtime)
+$(CHECK)/mutants/%.bin: $(CHECK)/mutants/%.o $(check_linked)
 	@$(call check_link,$(*F))
 
 mutant/%: $(CHECK)/mutants/%.bin

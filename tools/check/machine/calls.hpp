@@ -2,6 +2,7 @@
 // steps, before which another thread may run or a signal may arrive.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -11,13 +12,22 @@ __extension__ using wide = unsigned __int128;
 
 enum class change { set, add, mask, raise, flip };
 
+using order = std::memory_order;
+
 // Atomic accesses, aligned to their size. Those that read and write return what was there.
-std::uint64_t load(const void* address, std::size_t bytes);
-void store(void* address, std::size_t bytes, std::uint64_t value, bool fenced);
-std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand);
-wide compare_exchange(void* address, std::size_t bytes, wide expected, wide desired);
+std::uint64_t load(const void* address, std::size_t bytes, order ordering = order::seq_cst);
+void store(void* address, std::size_t bytes, std::uint64_t value, order ordering = order::seq_cst);
+std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand,
+                     order ordering = order::seq_cst);
+wide compare_exchange(void* address, std::size_t bytes, wide expected, wide desired,
+                      order success = order::seq_cst, order failure = order::seq_cst);
+
+// A plain read that races with nothing.
+void read_speculatively(void* copy, const void* address, std::size_t bytes);
 
 void fence();
+// Gives the store just made, which has emptied the buffer, the other effects of a fence.
+void fenced();
 void membarrier();
 // One turn of a loop that only another thread can end.
 void wait();
@@ -27,6 +37,10 @@ void send_signal(std::uint64_t address);
 void install_signal_handler(void (*handler)(int));
 void unblock_signal();
 void*& signal_cookie();
+
+// In nodes. Each schedule chooses one.
+inline constexpr std::size_t largest_bag_block = 255;
+inline std::size_t bag_block_size = largest_bag_block;
 
 void* allocate_node(std::size_t bytes);
 void deallocate_node(void* node, std::size_t bytes);

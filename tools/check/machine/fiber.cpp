@@ -20,6 +20,7 @@ ucontext_t creator;
 // swapcontext saves the signal mask by a system call, so it serves only to get onto the new stack once.
 void fiber::adopt(std::span<std::byte> stack, void (*entry)()) {
   mprotect(stack.data(), static_cast<std::size_t>(getpagesize()), PROT_NONE);
+  locals_.borrow_from_new_thread();
   ucontext_t fresh;
   getcontext(&fresh);
   fresh.uc_stack = {.ss_sp = stack.data(), .ss_flags = 0, .ss_size = stack.size()};
@@ -41,6 +42,9 @@ void fiber::switch_to(fiber& next) {
   if (_setjmp(suspended_at_) == 0) next.resume();
 }
 
-void fiber::resume() { _longjmp(std::exchange(from_entry_, false) ? entry_point_ : suspended_at_, 1); }
+void fiber::resume() {
+  locals_.activate();
+  _longjmp(std::exchange(from_entry_, false) ? entry_point_ : suspended_at_, 1);
+}
 
 }  // namespace smr::detail::check

@@ -1,9 +1,11 @@
-// Stacks that take turns on one real thread, with no system call in a switch.
+// Stacks that take turns on one real thread, each with its own thread-local variables.
 #pragma once
 
 #include <csetjmp>
 #include <cstddef>
 #include <span>
+
+#include "tools/check/machine/thread_locals.hpp"
 
 namespace smr::detail::check {
 
@@ -14,7 +16,10 @@ class fiber {
   void adopt(std::span<std::byte> stack, void (*entry)());
 
   // Abandons whatever it was doing: it will next start from `entry`.
-  void rewind() { from_entry_ = true; }
+  void rewind() {
+    from_entry_ = true;
+    locals_.reset();
+  }
 
   void switch_to(fiber& next);
   [[noreturn]] void resume();
@@ -22,6 +27,7 @@ class fiber {
  private:
   static void boot();
 
+  thread_locals locals_;
   std::jmp_buf entry_point_{};
   std::jmp_buf suspended_at_{};
   bool from_entry_ = false;

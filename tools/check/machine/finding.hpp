@@ -1,6 +1,7 @@
 // What can go wrong in a schedule.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -10,6 +11,7 @@ namespace smr::detail::check {
 // A kind is known by its name, which docs/checker.md explains and mutants expect.
 namespace fault {
 inline constexpr std::string_view use_after_free = "use-after-free";
+inline constexpr std::string_view data_race = "data-race";
 inline constexpr std::string_view double_retire = "double-retire";
 inline constexpr std::string_view double_free = "double-free";
 inline constexpr std::string_view leak = "leak";
@@ -28,9 +30,14 @@ struct finding {
   std::uint32_t node = 0;  // the number of the node concerned, if one is
   unsigned thread = 0;
   std::uint64_t step = 0;
+  std::array<std::uint32_t, 2> accesses{};  // in a data race, their numbers
 
   bool operator==(const finding&) const = default;
 };
+
+inline bool is_race_on_node(const finding& found) {
+  return found.kind == fault::data_race && found.node != 0;
+}
 
 // Ends the schedule at once. No destructor runs: all that the threads own is in the arena.
 [[noreturn]] void fail(std::string_view kind, std::string_view what, std::uint32_t node = 0);

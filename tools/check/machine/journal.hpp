@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdint>
 
+#include "tools/check/machine/finding.hpp"
 #include "tools/check/machine/host_vector.hpp"
 
 namespace smr::detail::check {
@@ -29,14 +30,16 @@ enum class deed : std::uint8_t {
   released,
   discarded,
   reached,  // address: the name of the rare path
-  began,    // address: the task
+  began,
   ended,
   failed,  // where the thread was at the finding
 };
 
 struct event {
   deed what;
+  bool races;  // It is one of the two accesses of a data race.
   unsigned thread;
+  const void* task;
   std::uint64_t step;
   const void* address;
   std::uint64_t value;
@@ -47,9 +50,14 @@ struct event {
 
 class event_journal {
  public:
-  void start(bool keep) {
-    keeping_ = keep;
+  // Keeps the `steps` that lead up to the finding, and from before them the life of its node and its race.
+  void start(const finding& expected, std::uint64_t steps) {
     events_.clear();
+    keeping_ = true;
+    first_step_ = expected.step > steps ? expected.step - steps : 0;
+    last_step_ = expected.step;
+    node_ = expected.node;
+    accesses_ = expected.accesses;
   }
 
   void note(deed what, const void* address = nullptr, std::uint64_t value = 0) {
@@ -62,13 +70,25 @@ class event_journal {
       record(thread, what, address, value);
   }
 
+  [[nodiscard]] bool wants_access(std::uint32_t number) const {
+    return number == accesses_[0] || number == accesses_[1];
+  }
+  void note_race(deed what, const void* address);
+
+  [[nodiscard]] std::uint64_t first_step() const { return first_step_; }
   [[nodiscard]] const host_vector<event>& events() const { return events_; }
 
  private:
   static constexpr unsigned running = ~0U;
   void record(unsigned thread, deed what, const void* address, std::uint64_t value);
 
+  void append(unsigned thread, deed what, const void* address, std::uint64_t value);
+
   bool keeping_ = false;
+  std::uint64_t first_step_ = 0;
+  std::uint64_t last_step_ = 0;
+  std::uint32_t node_ = 0;
+  std::array<std::uint32_t, 2> accesses_{};
   host_vector<event> events_;
 };
 

@@ -5,30 +5,14 @@
 
 namespace smr::detail::check {
 
-void node_ledger::reset(bool reuse) {
-  reuse_ = reuse;
-  created_ = 0;
-  retired_ = released_ = 0;
-  reusable_.clear();
-}
-
-void* node_ledger::allocate(std::size_t bytes) {
-  for (auto at = reusable_.end(); at != reusable_.begin();) {
-    block& memory = node_at(*--at);
-    if (memory.bytes != bytes) continue;
-    reusable_.erase(at);
-    memory.stage = stage::allocated;
-    return memory.start;
-  }
-  return arena.allocate(bytes, 0, stage::allocated).start;
-}
+void* node_ledger::allocate(std::size_t bytes) { return arena.allocate(bytes, 0, stage::allocated).start; }
 
 void node_ledger::deallocate(void* node, std::size_t /*bytes*/) {
   block& memory = node_at(node);
   if (memory.stage != stage::released)
     fail(fault::double_free, "the free policy freed a node that it did not hold", memory.node);
   memory.stage = stage::deallocated;
-  if (reuse_) reusable_.push_back(node);
+  arena.recycle(memory);
 }
 
 void node_ledger::create(const void* node) {
@@ -44,6 +28,7 @@ void node_ledger::retire(const void* node) {
   if (memory.stage == stage::retired) fail(fault::double_retire, "a node was retired twice", memory.node);
   if (memory.stage != stage::live) fail(fault::double_retire, "a freed node was retired", memory.node);
   memory.stage = stage::retired;
+  memory.generation = generation_;
   ++retired_;
 }
 
@@ -53,6 +38,7 @@ void node_ledger::release(const void* node, std::size_t bytes) {
     fail(fault::double_free, "the scheme freed a node that was not retired", memory.node);
   free(memory, bytes);
   ++released_;
+  if (memory.generation != generation_) --old_garbage_;
 }
 
 void node_ledger::discard(const void* node, std::size_t bytes) {
@@ -70,7 +56,6 @@ void node_ledger::require_no_leak(bool scheme_leaks, bool policy_leaks) {
       fail(fault::leak, "a retired node was never freed, not even by drain()", each.node);
     if (each.stage == stage::released && !policy_leaks)
       fail(fault::leak, "the free policy lost a node", each.node);
-    if (each.stage == stage::object) fail(fault::leak, "memory from operator new was never deleted");
   }
 }
 
@@ -93,6 +78,7 @@ void node_ledger::free(block& memory, std::size_t bytes) {
     // Plain stores bypass the buffer, so those of the node's next life would overtake these.
     thread.stores.drain(pending);
   }
+  if (races.watching()) races.access(scheduler.self().id, memory.start, bytes, touch::free);
   arena.set_stage(memory, stage::released);
 }
 

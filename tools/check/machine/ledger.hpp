@@ -11,11 +11,8 @@ namespace smr::detail::check {
 
 class node_ledger {
  public:
-  // With `reuse`, an allocation gets the address freed last; without, freed nodes stay in quarantine.
-  void reset(bool reuse);
-
-  void* allocate(std::size_t bytes);
-  void deallocate(void* node, std::size_t bytes);
+  static void* allocate(std::size_t bytes);
+  static void deallocate(void* node, std::size_t bytes);
 
   void create(const void* node);
   void retire(const void* node);
@@ -25,6 +22,13 @@ class node_ledger {
   [[nodiscard]] std::uint64_t retired() const { return retired_; }
   [[nodiscard]] std::uint64_t garbage() const { return retired_ - released_; }
 
+  // All that is garbage now counts as old from here on.
+  void age_garbage() {
+    ++generation_;
+    old_garbage_ = garbage();
+  }
+  [[nodiscard]] std::uint64_t old_garbage() const { return old_garbage_; }
+
   // After teardown. The arguments say what is leaked on purpose.
   static void require_no_leak(bool scheme_leaks, bool policy_leaks);
 
@@ -32,11 +36,11 @@ class node_ledger {
   static block& node_at(const void* node);
   static void free(block& memory, std::size_t bytes);
 
-  bool reuse_ = false;
+  std::uint32_t generation_ = 0;
   std::uint32_t created_ = 0;
   std::uint64_t retired_ = 0;
   std::uint64_t released_ = 0;
-  host_vector<const void*> reusable_;
+  std::uint64_t old_garbage_ = 0;
 };
 
 inline node_ledger ledger;

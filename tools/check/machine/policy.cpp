@@ -15,6 +15,7 @@ void favour(policy& drawn, step_kind kind, random_bits& random) {
 
 policy policy::draw(random_bits& random, unsigned workers, bool with_signals) {
   policy drawn;
+  drawn.workers = workers;
   drawn.by_priority = random.one_in(4);
   drawn.quantum = random.among({3U, 10U, 24U, 24U, 60U, 60U, 150U, 400U});
   for (unsigned favourites = random.below(3); favourites > 0; --favourites)
@@ -31,6 +32,14 @@ policy policy::draw(random_bits& random, unsigned workers, bool with_signals) {
   drawn.buffering = random.among({buffering::none, buffering::random, buffering::lazy, buffering::lazy});
   drawn.latest_signal = random.among({0U, 8U, 200U, 200U});
   return drawn;
+}
+
+policy policy::fair() { return {.quantum = 200, .buffering = buffering::none}; }
+
+policy policy::with_short_stalls() const {
+  policy brisk = *this;
+  brisk.long_stall = usual_long_stall;
+  return brisk;
 }
 
 }  // namespace smr::detail::check

@@ -36,6 +36,8 @@ struct policy {
     int after = 0;
   };
 
+  static constexpr unsigned usual_long_stall = 40;
+
   // The thread of highest priority runs, and a preemption lowers it (Burckhardt, Kothari, Musuvathi,
   // Nagarakatte: "A Randomized Scheduler with Probabilistic Guarantees of Finding Bugs"). Otherwise any may.
   bool by_priority = false;
@@ -45,6 +47,7 @@ struct policy {
   unsigned longest_stall = 1;  // in operations that the other threads complete
   // The worker, if any, that stalls for long whenever it is preempted on its way to a node.
   unsigned straggler = 0;
+  unsigned long_stall = usual_long_stall;  // of the straggler, and in an ambush
   // The moves of tactics.cpp.
   unsigned lapse_one_in = 0;
   bool ambushes = false;
@@ -54,7 +57,15 @@ struct policy {
   check::buffering buffering = buffering::random;
   unsigned latest_signal = 0;  // in steps of its target
 
+  bool steps_everywhere = false;  // Every plain access is a step, not only those to nodes.
+  bool reuses_addresses = false;  // of nodes, at once
+  bool detects_races = false;
+  unsigned workers = 0;  // the most that will run
+
   static policy draw(random_bits& random, unsigned workers, bool with_signals);
+  // Every thread gets its share, none stalls, and nothing is late.
+  static policy fair();
+  [[nodiscard]] policy with_short_stalls() const;
 };
 
 }  // namespace smr::detail::check

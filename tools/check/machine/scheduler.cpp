@@ -9,33 +9,33 @@
 namespace smr::detail::check {
 namespace {
 
-// Steps without a completed operation, after which a schedule is stuck.
+// Steps without a completed operation, after which a schedule is stuck. It gets more for many threads, and
+// for each block of memory that an operation might have to visit.
 constexpr std::uint64_t stuck_steps = 100'000;
+constexpr std::uint64_t steps_for_block = 200;
 
 // The quantum of a thread that nobody could take over from.
 constexpr std::int64_t undisturbed = 50'000;
 constexpr unsigned priority_range = 1 << 16;
 
-// Static, so that stack addresses too are the same in a replay.
-alignas(65536) std::byte stacks[max_workers + 1][std::size_t{512} << 10];
-
 }  // namespace
 
 void fail(std::string_view kind, std::string_view what, std::uint32_t node) {
-  scheduler.abandon(kind, what, node);
+  arena.serving = false;
+  scheduler.abandon({kind, std::string(what), node, scheduler.self().id, scheduler.now()});
 }
 
 std::optional<finding> thread_scheduler::run(const policy& rules, std::uint64_t seed,
                                              const std::function<void()>& main) {
-  if (schedules_++ == 0) {
-    for (unsigned id = 0; id <= max_workers; ++id) {
-      threads_[id].id = id;
-      threads_[id].stack.adopt(stacks[id], thread_main);
-    }
+  ++schedules_;
+  for (; fibers_ <= rules.workers; ++fibers_) {
+    threads_[fibers_].id = fibers_;
+    threads_[fibers_].stack.adopt(stacks[fibers_], thread_main);
   }
   policy_ = rules;
   random_ = random_bits(seed);
-  clock_ = operations_ = last_progress_ = 0;
+  clock_ = operations_ = last_progress_ = scan_steps_ = blocks_at_progress_ = 0;
+  plain_accesses_ = clock_at_plain_access_ = 0;
   workers_ = live_ = 0;
   lowest_priority_ = 0;
   lining_up_ = false;
@@ -45,27 +45,36 @@ std::optional<finding> thread_scheduler::run(const policy& rules, std::uint64_t 
   main_ = &main;
   countdown_ = undisturbed;
   start(threads_[0]);
-  arena.reset();
+  arena.reset(rules.reuses_addresses);
+  races.reset(rules.detects_races, rules.workers + 1);
   arena.serving = true;
   self_ = threads_.data();
   host_.switch_to(self_->stack);
   self_ = nullptr;
   arena.serving = false;
-  return std::exchange(finding_, std::nullopt);
+  return finding_ ? std::exchange(finding_, std::nullopt) : races.race_on_node();
 }
 
-void thread_scheduler::abandon(std::string_view kind, std::string_view what, std::uint32_t node) {
-  arena.serving = false;
+void thread_scheduler::abandon(finding&& found) {
   journal.note(deed::failed);
-  const unsigned culprit = std::exchange(self_, nullptr)->id;
-  finding_ = finding{kind, std::string(what), node, culprit, clock_};
+  self_ = nullptr;
+  finding_ = std::move(found);
   host_.resume();
+}
+
+void thread_scheduler::change_policy(const policy& rules) {
+  policy_ = rules;
+  settle();
+  for (thread_state& each : threads()) each.wake_at = 0;
 }
 
 void thread_scheduler::run_workers(unsigned count, const std::function<void(unsigned)>& work) {
   work_ = &work;
   workers_ = count;
-  for (thread_state& worker : threads().subspan(1)) start(worker);
+  for (thread_state& worker : threads().subspan(1)) {
+    start(worker);
+    if (races.watching()) races.order_threads(0, worker.id);
+  }
   self_->live = false;
   --live_;
   lining_up_ = true;
@@ -100,6 +109,7 @@ void thread_scheduler::exit_thread() {
   if (self_->id == 0) host_.resume();
   step(step_kind::boundary);
   self_->stores.drain();
+  if (races.watching()) races.order_threads(self_->id, 0);
   self_->live = false;
   lining_up_ = false;
   last_progress_ = clock_;
@@ -131,7 +141,7 @@ void thread_scheduler::preempt() {
 
 void thread_scheduler::stall_self() {
   if (self_->id == policy_.straggler && self_->trail.length != 0) {
-    self_->wake_at = operations_ + random_.between(1, long_stall);
+    self_->wake_at = operations_ + random_.between(1, policy_.long_stall);
   } else if (random_.one_in(policy_.stall_one_in)) {
     self_->wake_at = operations_ + random_.between(1, policy_.longest_stall);
   }
@@ -140,7 +150,7 @@ void thread_scheduler::stall_self() {
 // Returns whether the schedule has to be fair for now: no stall, no priority, nothing late.
 bool thread_scheduler::insist_on_progress() {
   if (may_be_unfair()) return false;
-  if (clock_ - last_progress_ > stuck_steps) {
+  if (clock_ - last_progress_ > stuck_steps * (1 + workers_ / 8) + steps_for_block * blocks_at_progress_) {
     const auto is_blocked = [](const thread_state& each) { return !each.live || each.waits > 20; };
     if (std::ranges::all_of(threads(), is_blocked)) fail(fault::deadlock, "every thread waits for another");
     fail(fault::livelock, "no operation completes, although the schedule is fair");
@@ -205,6 +215,7 @@ void thread_scheduler::sleep(std::uint64_t until) {
 
 void thread_scheduler::complete_operation() {
   ++operations_;
+  blocks_at_progress_ = arena.blocks().size();
   last_progress_ = clock_;
   for (thread_state& each : threads()) each.waits = 0;
   ++self_->operation;
@@ -220,7 +231,8 @@ bool thread_scheduler::is_asleep(const thread_state& thread) const {
 }
 
 thread_state* thread_scheduler::choose(bool (*eligible)(const thread_scheduler&, const thread_state&)) {
-  std::array<thread_state*, max_workers + 1> candidates{};
+  std::array<thread_state*, max_workers + 1> candidates;
+  candidates[0] = nullptr;
   unsigned count = 0;
   for (thread_state& each : threads()) {
     if (eligible(*this, each)) candidates[count++] = &each;
@@ -288,6 +300,7 @@ void thread_scheduler::take_signals() {
     self_->signal.blocked = true;
     self_->stores.drain();
     journal.note(deed::took_signal);
+    if (races.watching()) races.take_signal(self_->id);
     if (handler_ != nullptr) handler_(0);
     self_->signal.blocked = false;
   }

@@ -8,6 +8,7 @@
 #include <functional>
 #include <optional>
 #include <span>
+#include <utility>
 
 #include "tools/check/machine/arena.hpp"
 #include "tools/check/machine/fiber.hpp"
@@ -18,7 +19,7 @@
 namespace smr::detail::check {
 
 // Thread 0 sets up and tears down; the workers are numbered from 1.
-inline constexpr unsigned max_workers = 4;
+inline constexpr unsigned max_workers = 264;
 
 struct signal_state {
   bool pending = false;
@@ -48,6 +49,7 @@ struct thread_status {
   signal_state signal;
   std::uint8_t operation : 4 = 0;  // counts its operations, round and round
   node_trail trail;
+  const void* task = nullptr;  // what it is doing, for the journal
 };
 
 struct thread_state : thread_status {
@@ -63,7 +65,9 @@ class thread_scheduler {
   // Runs one schedule, with `main` as thread 0.
   std::optional<finding> run(const policy& rules, std::uint64_t seed, const std::function<void()>& main);
   [[nodiscard]] bool running() const { return self_ != nullptr; }
-  [[noreturn]] void abandon(std::string_view kind, std::string_view what, std::uint32_t node);
+  [[noreturn]] void abandon(finding&& found);
+  // Wakes every stalled thread too.
+  void change_policy(const policy& rules);
 
   // For thread 0: runs `work(id)` on this many workers, and returns when all have.
   void run_workers(unsigned count, const std::function<void(unsigned)>& work);
@@ -81,6 +85,14 @@ class thread_scheduler {
       poll_signal();
   }
 
+  // For one that is not to a node. Returns whether it has to be a step, as a few must be: a loop of them may
+  // be waiting for another thread.
+  bool count_plain_access() {
+    if (++plain_accesses_ % 256 != 0) [[likely]]
+      return policy_.steps_everywhere;
+    return std::exchange(clock_at_plain_access_, clock_) == clock_ || policy_.steps_everywhere;
+  }
+
   void wait();
   // Stalls the caller, perhaps open to signals, until `operations()` reaches `until` or nobody else can go
   // on.
@@ -89,7 +101,7 @@ class thread_scheduler {
 
   // What the caller has just done, by which tactics.cpp aims the schedule at the races of reclamation.
   void on_meeting(const void* node);
-  void on_retire(const void* node);
+  void on_retire(const void* node, std::uint64_t garbage);
   void on_free(const void* node);
   void on_load(const void* word, last_write write) {
     if (write.thread != self_->id && write.thread != 0) on_foreign_load(word, write);
@@ -107,17 +119,27 @@ class thread_scheduler {
 
   [[nodiscard]] thread_state& self() const { return *self_; }
   std::span<thread_state> threads() { return {threads_.data(), workers_ + 1}; }
+  // Null if the address is on no thread's stack.
+  [[nodiscard]] const thread_state* owner_of_stack(const void* address) const {
+    const std::size_t id =
+        (reinterpret_cast<std::uintptr_t>(address) - reinterpret_cast<std::uintptr_t>(stacks)) /
+        sizeof stacks[0];
+    return id <= workers_ ? &threads_[id] : nullptr;
+  }
   [[nodiscard]] bool buffers_stores() const { return policy_.buffering != buffering::none && live_ > 1; }
   [[nodiscard]] std::uint64_t schedules() const { return schedules_; }
   [[nodiscard]] std::uint64_t operations() const { return operations_; }
   [[nodiscard]] std::uint64_t now() const { return clock_; }
+  // Grows with the time that the schedule has cost, but is the same in a replay.
+  [[nodiscard]] std::uint64_t effort() const { return 4 * clock_ + plain_accesses_; }
   // A time later than all so far.
   std::uint64_t tick() { return ++clock_; }
 
  private:
   // Steps without a completed operation, after which the schedule turns fair.
   static constexpr std::uint64_t unfair_steps = 2'000;
-  static constexpr unsigned long_stall = 40;  // in operations
+  // Static, so that stack addresses too are the same in a replay.
+  alignas(65536) static inline std::byte stacks[max_workers + 1][std::size_t{512} << 10];
 
   // A thread that is stalled until a word has been written so many more times.
   struct word_watch {
@@ -131,7 +153,7 @@ class thread_scheduler {
   [[noreturn]] void exit_thread();
 
   void preempt();
-  [[nodiscard]] bool may_be_unfair() const { return clock_ - last_progress_ < unfair_steps; }
+  [[nodiscard]] bool may_be_unfair() const { return clock_ - last_progress_ < unfair_steps + scan_steps_; }
   void stall_self();
   void sleep(std::uint64_t until);
   bool insist_on_progress();
@@ -162,6 +184,11 @@ class thread_scheduler {
   bool lining_up_ = false;
   std::uint64_t operations_ = 0;
   std::uint64_t last_progress_ = 0;
+  std::uint64_t scan_steps_ = 0;  // what an operation may need for a great deal of garbage
+  std::size_t blocks_at_progress_ = 0;
+  std::uint64_t plain_accesses_ = 0;
+  std::uint64_t clock_at_plain_access_ = 0;
+  unsigned fibers_ = 0;  // that have a stack
   std::int64_t lowest_priority_ = 0;
   void (*handler_)(int) = nullptr;
   const std::function<void()>* main_ = nullptr;

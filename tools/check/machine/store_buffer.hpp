@@ -11,6 +11,7 @@
 
 #include "tools/check/machine/host_vector.hpp"
 #include "tools/check/machine/journal.hpp"
+#include "tools/check/machine/races.hpp"
 
 namespace smr::detail::check {
 
@@ -32,7 +33,7 @@ inline std::uint64_t read_memory(const void* address, std::size_t bytes) {
 
 class store_buffer {
  public:
-  static constexpr std::size_t capacity = 32;
+  static constexpr std::size_t capacity = race_detector::store_slots;
 
   void reset(unsigned owner, const std::uint64_t& clock) {
     owner_ = owner;
@@ -49,10 +50,41 @@ class store_buffer {
     return stores == 0 ? 0 : drained_at_[stores - 1];
   }
 
-  void push(void* address, std::size_t bytes, std::uint64_t value) {
+  // The frame of a store `on_own_stack` may be gone by the time that it drains. So it goes to memory at once,
+  // and the buffer keeps the value that other threads are to see until then.
+  void push(void* address, std::size_t bytes, std::uint64_t value, std::memory_order ordering,
+            bool on_own_stack) {
     if (size() == capacity) drain(1);
-    entries_[issued_++ % capacity] = {static_cast<std::byte*>(address), bytes, value};
+    if (races.watching()) races.make_store(owner_, issued_ % capacity, ordering);
+    entry& fresh = entries_[issued_++ % capacity] = {static_cast<std::byte*>(address), bytes, value, {}};
     filter_ |= filter_bit(address);
+    if (!on_own_stack) return;
+    fresh.replaced = read_memory(address, bytes);
+    copy_word(address, &value, bytes);
+  }
+
+  // The buffer must be empty.
+  void write_through(void* address, std::size_t bytes, std::uint64_t value,
+                     std::memory_order ordering) const {
+    copy_word(address, &value, bytes);
+    if (!races.watching()) return;
+    races.make_store(owner_, 0, ordering);
+    races.land_store(owner_, 0, address, bytes);
+  }
+
+  // What another thread sees on the owner's stack.
+  [[nodiscard]] std::uint64_t load_from_outside(const void* address, std::size_t bytes) const {
+    std::uint64_t value = read_memory(address, bytes);
+    for (std::size_t count = size(); count > 0; --count) {
+      const entry& each = entries_[(drained_ + count - 1) % capacity];
+      for (std::size_t byte = 0; each.replaced && byte < each.bytes; ++byte) {
+        const auto at =
+            static_cast<std::size_t>(each.address + byte - static_cast<const std::byte*>(address));
+        if (at < bytes)
+          reinterpret_cast<std::byte*>(&value)[at] = static_cast<std::byte>(*each.replaced >> 8 * byte);
+      }
+    }
+    return value;
   }
 
   // As in hardware, a load that a pending store covers only in part waits for that store.
@@ -80,12 +112,17 @@ class store_buffer {
 
   void drain(std::size_t count) {
     for (; count > 0; --count) {
-      const entry& oldest = entries_[drained_++ % capacity];
-      copy_word(oldest.address, &oldest.value, oldest.bytes);
+      const unsigned slot = drained_++ % capacity;
+      const entry& oldest = entries_[slot];
+      if (!oldest.replaced) copy_word(oldest.address, &oldest.value, oldest.bytes);
+      if (races.watching()) races.land_store(owner_, slot, oldest.address, oldest.bytes);
       drained_at_.push_back(*clock_);
       journal.note_for(owner_, deed::drained, oldest.address, oldest.value);
     }
     if (empty()) filter_ = 0;
+  }
+  void drain_through(const void* address, std::size_t bytes) {
+    if (!empty()) drain(through_last(address, bytes));
   }
   void drain() {
     if (!empty()) drain(size());
@@ -96,6 +133,7 @@ class store_buffer {
     std::byte* address;
     std::size_t bytes;
     std::uint64_t value;
+    std::optional<std::uint64_t> replaced;
   };
 
   static std::uint64_t filter_bit(const void* address) {

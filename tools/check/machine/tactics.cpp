@@ -14,11 +14,13 @@ void thread_scheduler::on_meeting(const void* node) {
 }
 
 // An ambush: a thread that has come to a node stands still from its retirement until it is freed.
-void thread_scheduler::on_retire(const void* node) {
+void thread_scheduler::on_retire(const void* node, std::uint64_t garbage) {
+  // However long the scan that frees it takes.
+  scan_steps_ = garbage > 200 ? 8 * garbage : 0;
   for (thread_state& each : threads()) {
     if (&each == self_ || !each.trail.holds(node)) continue;
     each.trail.endangered = true;
-    if (policy_.ambushes) each.wake_at = std::max(each.wake_at, operations_ + long_stall);
+    if (policy_.ambushes) each.wake_at = std::max(each.wake_at, operations_ + policy_.long_stall);
   }
 }
 
@@ -45,7 +47,7 @@ void thread_scheduler::on_foreign_load(const void* word, last_write write) {
              random_.one_in(watch_one_in)) {
     // A watch: the value just loaded goes stale, or even comes back, before it is used.
     watch_ = {word, self_, random_.among({1U, 2U, 2U, 2U, 3U})};
-    hand_over(writer, long_stall);
+    hand_over(writer, policy::usual_long_stall);
     watch_ = {};
   }
 }

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <bit>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <type_traits>
@@ -32,32 +33,40 @@ class atomic {
   atomic(const atomic&) = delete;
   atomic& operator=(const atomic&) = delete;
 
-  [[nodiscard]] T load(order /*ordering*/ = order::seq_cst) const {
-    return decode(detail::check::load(this, sizeof(T)));
+  [[nodiscard]] T load(order ordering = order::seq_cst) const {
+    return decode(detail::check::load(this, sizeof(T), ordering));
   }
   void store(T desired, order ordering = order::seq_cst) {
-    detail::check::store(this, sizeof(T), encode(desired), ordering == order::seq_cst);
+    detail::check::store(this, sizeof(T), encode(desired), ordering);
   }
 
-  T exchange(T desired, order /*ordering*/ = order::seq_cst) { return update(change::set, encode(desired)); }
-  T fetch_add(amount by, order /*ordering*/ = order::seq_cst) { return update(change::add, scaled(by)); }
-  T fetch_sub(amount by, order /*ordering*/ = order::seq_cst) { return update(change::add, -scaled(by)); }
-  T fetch_and(T mask, order /*ordering*/ = order::seq_cst) { return update(change::mask, encode(mask)); }
-  T fetch_or(T mask, order /*ordering*/ = order::seq_cst) { return update(change::raise, encode(mask)); }
-  T fetch_xor(T mask, order /*ordering*/ = order::seq_cst) { return update(change::flip, encode(mask)); }
+  T exchange(T desired, order how = order::seq_cst) { return update(change::set, encode(desired), how); }
+  T fetch_add(amount by, order how = order::seq_cst) { return update(change::add, scaled(by), how); }
+  T fetch_sub(amount by, order how = order::seq_cst) { return update(change::add, -scaled(by), how); }
+  T fetch_and(T mask, order how = order::seq_cst) { return update(change::mask, encode(mask), how); }
+  T fetch_or(T mask, order how = order::seq_cst) { return update(change::raise, encode(mask), how); }
+  T fetch_xor(T mask, order how = order::seq_cst) { return update(change::flip, encode(mask), how); }
 
-  bool compare_exchange_strong(T& expected, T desired, order /*success*/ = order::seq_cst,
-                               order /*failure*/ = order::seq_cst) {
+  bool compare_exchange_strong(T& expected, T desired, order success, order failure) {
     const bits wanted = encode(expected);
-    const auto found =
-        static_cast<bits>(detail::check::compare_exchange(this, sizeof(T), wanted, encode(desired)));
+    const auto found = static_cast<bits>(
+        detail::check::compare_exchange(this, sizeof(T), wanted, encode(desired), success, failure));
     if (found != wanted) expected = decode(found);
     return found == wanted;
   }
-  bool compare_exchange_weak(T& expected, T desired, order /*success*/ = order::seq_cst,
-                             order /*failure*/ = order::seq_cst) {
-    return compare_exchange_strong(expected, desired);
+  bool compare_exchange_strong(T& expected, T desired, order ordering = order::seq_cst) {
+    return compare_exchange_strong(expected, desired, ordering, ordering);
   }
+  bool compare_exchange_weak(T& expected, T desired, std::same_as<order> auto... orderings) {
+    return compare_exchange_strong(expected, desired, orderings...);
+  }
+
+  void wait(T old, order ordering = order::seq_cst) const {
+    while (encode(load(ordering)) == encode(old)) detail::check::wait();
+  }
+  void notify_one() {}
+  void notify_all() {}
+  [[nodiscard]] bool is_lock_free() const { return true; }
 
   operator T() const { return load(); }
   T operator=(T desired) { return store(desired), desired; }
@@ -78,12 +87,35 @@ class atomic {
     if constexpr (std::is_pointer_v<T>) by *= sizeof(std::remove_pointer_t<T>);
     return static_cast<std::uint64_t>(by);
   }
-  T update(change how, std::uint64_t operand) {
-    return decode(detail::check::update(this, sizeof(T), how, operand));
+  T update(change how, std::uint64_t operand, order ordering) {
+    return decode(detail::check::update(this, sizeof(T), how, operand, ordering));
   }
 
   alignas(sizeof(T)) T value_{};
 };
+
+template <class T>
+  requires std::is_scalar_v<T>
+std::remove_cv_t<T> speculative_read(const T& data) {
+  std::remove_cv_t<T> copy;
+  detail::check::read_speculatively(&copy, const_cast<const std::remove_cv_t<T>*>(&data), sizeof(T));
+  return copy;
+}
+
+namespace detail {
+
+template <class T>
+class unchecked_atomic {
+ public:
+  constexpr unchecked_atomic(T initial) : value_(initial) {}
+  [[nodiscard, gnu::no_sanitize_thread]] T load(std::memory_order /*ordering*/) const { return value_; }
+  [[gnu::no_sanitize_thread]] void store(T desired, std::memory_order /*ordering*/) { value_ = desired; }
+
+ private:
+  T value_;
+};
+
+}  // namespace detail
 
 inline void store_load_fence() { detail::check::fence(); }
 inline void compiler_fence() { asm volatile("" ::: "memory"); }
@@ -108,7 +140,7 @@ struct alignas(2 * sizeof(Half)) atomic_pair {
   [[nodiscard]] value load() const
     requires(sizeof(Half) == 4)
   {
-    return std::bit_cast<value>(detail::check::load(this, sizeof(value)));
+    return std::bit_cast<value>(detail::check::load(this, sizeof(value), std::memory_order_acquire));
   }
 
   bool compare_exchange(value& expected, value desired) {

@@ -16,8 +16,12 @@ namespace trace {
 
 inline constexpr bool enabled = true;
 
+using check::bag_block_size;
+using check::largest_bag_block;
+
 using check::created;
 using check::discarded;
+using check::fenced;
 using check::protected_in;
 using check::released;
 using check::reserved;
