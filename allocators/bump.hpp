@@ -4,8 +4,8 @@
 // Each thread cuts its nodes, one after the other, from memory of its own, and freeing does nothing. That
 // takes the allocator out of a comparison. Only the pool policy reuses a node.
 //
-// Differs from the paper:  memory is mapped in growing chunks as it is needed, not all in advance, so that
-//   the resident size means something. A node's first use may therefore take a page fault.
+// Differs from the paper:  a thread's region is as large as reserve() was told, and not simply huge. Without
+//   one, or beyond it, memory is mapped in growing chunks, and a node's first use may take a page fault.
 #pragma once
 
 #include <sys/mman.h>
@@ -41,7 +41,17 @@ class bump {
   }
   void deallocate(void* /*node*/, std::size_t /*bytes*/) {}
 
-  static std::string version() { return "1"; }
+  // The next nodes come from a region of this size whose pages are resident, if there is room for one.
+  void reserve(std::size_t bytes) {
+    if (bytes != 0 && open_chunk(sizeof(chunk) + bytes, MAP_POPULATE)) reserved_ = newest_;
+  }
+  // How far the pointer has moved, which is the paper's measure of memory.
+  [[nodiscard]] std::size_t used_bytes() const {
+    return newest_ != nullptr ? used_before_ + next_ - reinterpret_cast<std::uintptr_t>(newest_ + 1) : 0;
+  }
+  [[nodiscard]] std::size_t spare_bytes() const { return newest_ == reserved_ ? end_ - next_ : 0; }
+
+  static std::string version() { return "2"; }
   static constexpr std::array<const char*, 0> variables{};
   // There is no library for another to replace.
   static bool serves_nodes() { return true; }
@@ -57,19 +67,28 @@ class bump {
   static constexpr std::size_t first_bytes = std::size_t{1} << 20;
   static constexpr std::size_t most_bytes = std::size_t{64} << 20;
 
-  [[gnu::noinline]] void* allocate_in_new_chunk(std::size_t bytes) {
-    const std::size_t size = newest_ != nullptr ? std::min(2 * newest_->bytes, most_bytes) : first_bytes;
-    void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (memory == MAP_FAILED) return nullptr;
+  bool open_chunk(std::size_t size, int flags) {
+    void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
+    if (memory == MAP_FAILED) return false;
+    used_before_ = used_bytes();
     newest_ = ::new (memory) chunk{newest_, size};
-    next_ = reinterpret_cast<std::uintptr_t>(newest_ + 1) + bytes;
+    next_ = reinterpret_cast<std::uintptr_t>(newest_ + 1);
     end_ = reinterpret_cast<std::uintptr_t>(memory) + size;
+    return true;
+  }
+
+  [[gnu::noinline]] void* allocate_in_new_chunk(std::size_t bytes) {
+    const std::size_t doubled = newest_ != nullptr ? 2 * newest_->bytes : 0;
+    if (!open_chunk(std::clamp(doubled, first_bytes, most_bytes), 0)) return nullptr;
+    next_ += bytes;
     return newest_ + 1;
   }
 
   std::uintptr_t next_ = 0;
   std::uintptr_t end_ = 0;
   chunk* newest_ = nullptr;
+  const chunk* reserved_ = nullptr;
+  std::size_t used_before_ = 0;  // of the older chunks
 };
 
 }  // namespace smr

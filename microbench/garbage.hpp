@@ -32,9 +32,11 @@ std::optional<std::int64_t> undisturbed(std::size_t seats, auto sum) {
   return std::nullopt;
 }
 
-// The peak and the average over time of a series that starts with no garbage at time 0.
+// The peak and the average over time of a series that starts at time 0.
 class garbage_series {
  public:
+  explicit garbage_series(std::int64_t first = 0) : last_(first), peak_(first) {}
+
   void add(std::uint64_t at_ns, std::int64_t nodes) {
     at_ns = std::max(at_ns, last_ns_);
     // Samples come late when the CPUs are oversubscribed, so each counts for the time that it covers.
@@ -56,8 +58,8 @@ class garbage_series {
  private:
   double area_ = 0;
   std::uint64_t last_ns_ = 0;
-  std::int64_t last_ = 0;
-  std::int64_t peak_ = 0;
+  std::int64_t last_;
+  std::int64_t peak_;
   std::uint64_t samples_ = 0;
 };
 

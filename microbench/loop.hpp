@@ -56,6 +56,7 @@ struct lane {
   mix shares;
   const std::atomic<bool>* stop;
   tally done;
+  std::uint64_t thought = 1;  // the result of its private work
 };
 
 inline request draw_uniform(random_stream& random, key_type key_range) {

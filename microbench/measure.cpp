@@ -1,12 +1,15 @@
-// The timed phase. Beside the workers runs a sampler, which watches garbage and memory and keeps the time.
+// The warm-up and the timed phase. Beside the workers runs a sampler, which watches garbage and memory and
+// keeps the time.
 #include <sys/prctl.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "microbench/errors.hpp"
 #include "microbench/papi.hpp"
 #include "microbench/phases.hpp"
+#include "microbench/progress.hpp"
 
 namespace smr::detail::bench {
 namespace {
@@ -20,8 +23,11 @@ constexpr std::uint64_t patience_ns = 50 * millisecond;
 
 struct alignas(cache_line) worker_report {
   bool pinned = false;
+  tally warmup;
   tally done;
   std::uint64_t finished_ns = 0;
+  progress_log progress;
+  std::int64_t page_faults = 0;
   std::optional<std::vector<long long>> counters;
   std::optional<latency_histogram> latency;
 };
@@ -32,13 +38,19 @@ std::vector<totals::event> difference(std::vector<totals::event> after,
   return after;
 }
 
+std::int64_t page_faults_of_this_thread() {
+  rusage usage{};
+  getrusage(RUSAGE_THREAD, &usage);
+  return usage.ru_minflt + usage.ru_majflt;
+}
+
 class timed_phase {
  public:
   timed_phase(stage& on, const std::vector<std::string>& papi_events, timeline* trace)
       : on_(on), chosen_(on.chosen), papi_events_(papi_events), trace_(trace) {}
 
   measurement run() && {
-    if (trace_ != nullptr) sampler_track_ = &trace_->open_track(chosen_.threads, on_.target, before_.garbage);
+    if (trace_ != nullptr) sampler_track_ = &trace_->open_track(chosen_.threads, on_.target, cold_.garbage);
     {
       const crew workers(
           chosen_.threads, [this](std::size_t thread) { work(thread); }, on_.fail);
@@ -46,7 +58,7 @@ class timed_phase {
       const crew sleepers(
           chosen_.stalled, [this](std::size_t /*thread*/) { stall(); }, on_.fail);
       asleep_.wait();
-      before_ = on_.target.totals();
+      before_ = cold_ = on_.target.totals();
       // Not this thread, which the scheduler would make pay for the time that it took to start the others.
       const crew sampler(
           1, [this](std::size_t /*thread*/) { supervise(); }, on_.fail);
@@ -60,6 +72,7 @@ class timed_phase {
   void supervise() {
     ask_for_prompt_wakeups();
     spinning_.wait();
+    if (warms_up_) start_warm();
     while (!go_.load(acquire)) usleep(100);
     sample_until_the_end();
     await_workers();
@@ -74,25 +87,32 @@ class timed_phase {
     if (chosen_.latency) report.latency.emplace();
     thread_counters counters(papi_events_);
     const std::unique_ptr<participant> self = on_.target.join();
-    if (trace_ != nullptr) self->observe(&trace_->open_track(thread, on_.target, before_.garbage));
+    self->reserve(on_.reserve_bytes);
+    timeline_track* track =
+        trace_ != nullptr ? &trace_->open_track(thread, on_.target, cold_.garbage) : nullptr;
     lane state = on_.load.worker_lane(thread, on_.stop);
     const std::uint64_t quota = chosen_.ops ? chosen_.share(*chosen_.ops, thread) : UINT64_MAX;
 
     // Waking hundreds of threads takes milliseconds, so they are all spinning before the clock starts.
     joined_.arrive();
     get_set_.wait();
+    if (warms_up_) {
+      spinning_.arrive();
+      // One operation at a time, so that each worker goes straight on, and none waits for another.
+      while (!go_.load(acquire)) on_.load.run(*self, thread, state, 1);
+      report.warmup = std::exchange(state.done, {});
+    }
     prctl(PR_SET_NAME, "timed");  // By which a profiler tells this phase from the others.
-    if (spinning_.arrive()) start();
+    self->observe(track);
+    const std::int64_t faults = page_faults_of_this_thread();
+    if (!warms_up_ && spinning_.arrive()) start();
     for (backoff pause; !go_.load(acquire);) pause.wait();
 
     counters.start();
-    if (report.latency) {
-      run_sampled(*self, thread, state, quota, *report.latency);
-    } else {
-      on_.load.run(*self, thread, state, quota);
-    }
+    run_timed(*self, thread, state, quota, report);
     report.finished_ns = now_ns();
     report.counters = counters.stop();
+    report.page_faults = page_faults_of_this_thread() - faults;
     prctl(PR_SET_NAME, "finished");
     report.done = state.done;
     self->observe(nullptr);
@@ -103,9 +123,23 @@ class timed_phase {
     if (finished_.arrive() || on_.stop.load(relaxed)) counted_.wait();
   }
 
-  void run_sampled(participant& self, std::size_t thread, lane& state, std::uint64_t quota,
-                   latency_histogram& latency) const {
+  void run_timed(participant& self, std::size_t thread, lane& state, std::uint64_t quota,
+                 worker_report& report) const {
     random_stream gaps = chosen_.stream(purpose::latency, thread);
+    while (state.done.ops != quota && !on_.stop.load(relaxed)) {
+      const std::uint64_t count =
+          std::min(progress_log::stretch_after(state.done.ops), quota - state.done.ops);
+      if (report.latency) {
+        run_sampled(self, thread, state, state.done.ops + count, gaps, *report.latency);
+      } else {
+        on_.load.run(self, thread, state, count);
+      }
+      report.progress.mark(now_ns() - start_ns_, state.done.ops);
+    }
+  }
+
+  void run_sampled(participant& self, std::size_t thread, lane& state, std::uint64_t quota,
+                   random_stream& gaps, latency_histogram& latency) const {
     for (;;) {
       const std::uint64_t gap = gaps.below(2 * mean_ops_between_latencies - 1).index;
       on_.load.run(self, thread, state, std::min(gap, quota - state.done.ops));
@@ -118,6 +152,7 @@ class timed_phase {
       const std::uint64_t end = now_ns();
       if (state.done.ops == ops) return;
       latency.add(minus_or_zero(end - start, clock_cost_ns_));
+      on_.load.think(state);
     }
   }
 
@@ -134,6 +169,15 @@ class timed_phase {
     };
     const std::unique_ptr<participant> self = on_.target.join();
     while (!wake_up_.is_open()) self->stall(sleep, &state);
+  }
+
+  void start_warm() {
+    const std::uint64_t began_ns = now_ns();
+    usual_garbage_ = warm_up(on_, cold_).usual_garbage();
+    before_ = on_.target.totals();
+    start();
+    found_.warmup_ns = start_ns_ - began_ns;
+    found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - cold_.garbage, 0));
   }
 
   void start() {
@@ -158,8 +202,9 @@ class timed_phase {
     const std::uint64_t at_ns = now_ns() - start_ns_;
     const auto sum = undisturbed(chosen_.domain.max_threads, [this] { return on_.target.garbage(); });
     if (!sum) return;
-    const std::int64_t nodes = std::max<std::int64_t>(*sum - before_.garbage, 0);
+    const std::int64_t nodes = std::max<std::int64_t>(*sum - cold_.garbage, 0);
     found_.garbage.add(at_ns, nodes);
+    steadiness_.add(at_ns, nodes);
     if (sampler_track_ != nullptr) {
       const std::uint64_t ticks = now_ticks();
       sampler_track_->record({ticks, ticks, nodes, timeline_event::garbage});
@@ -183,17 +228,29 @@ class timed_phase {
     found_.pinned = std::ranges::all_of(reports_, &worker_report::pinned);
     if (chosen_.latency) found_.latency.emplace();
     for (const worker_report& report : reports_) {
+      found_.warmup += report.warmup;
       found_.done += report.done;
+      found_.page_faults += report.page_faults;
       found_.elapsed_ns = std::max(found_.elapsed_ns, report.finished_ns - start_ns_);
       if (report.latency) *found_.latency += *report.latency;
     }
-    const std::int64_t garbage = after_.garbage - before_.garbage;
+    const std::int64_t garbage = after_.garbage - cold_.garbage;
     found_.garbage.add(found_.elapsed_ns, garbage);
     found_.retired = after_.retired - before_.retired;
-    found_.freed = found_.retired - garbage;
+    found_.freed = found_.retired - (after_.garbage - before_.garbage);
+    if (found_.retired != 0 && !leaks(on_.subject, chosen_))
+      found_.steady = steadiness_.kept_up(found_.elapsed_ns, found_.retired, garbage, usual_garbage_);
+    found_.drift = drift();
     found_.events = difference(after_.events, before_.events);
     found_.transactions = difference(after_.transactions, before_.transactions);
     if (!papi_events_.empty()) sum_counters();
+  }
+
+  [[nodiscard]] std::optional<double> drift() const {
+    double first_half = 0;
+    for (const worker_report& report : reports_) first_half += report.progress.ops_by(found_.elapsed_ns / 2);
+    if (first_half == 0) return std::nullopt;
+    return static_cast<double>(found_.done.ops) / first_half - 1;
   }
 
   void sum_counters() {
@@ -210,6 +267,7 @@ class timed_phase {
   const options& chosen_;
   const std::vector<std::string>& papi_events_;
   timeline* trace_;
+  const bool warms_up_ = chosen_.warmup.ns != 0;
   const std::uint64_t clock_cost_ns_ = reading_cost(now_ns);
   std::vector<worker_report> reports_{chosen_.threads};
 
@@ -217,6 +275,7 @@ class timed_phase {
   gate asleep_{chosen_.stalled};
   gate get_set_;
   gate spinning_{chosen_.threads};
+  std::uint64_t start_ns_ = 0;
   std::atomic<bool> go_{false};
   gate finished_{chosen_.threads};
   std::atomic<std::size_t> workers_done_{0};
@@ -224,9 +283,11 @@ class timed_phase {
   gate counted_;
 
   // The sampler's, while the workers run.
-  alignas(cache_line) totals before_ = on_.target.totals();
+  alignas(cache_line) totals cold_ = on_.target.totals();  // before the warm-up
+  totals before_;
   totals after_;
-  std::uint64_t start_ns_ = 0;
+  std::int64_t usual_garbage_ = 0;
+  steadiness steadiness_;
   timeline_track* sampler_track_ = nullptr;
   measurement found_;
 };

@@ -21,6 +21,7 @@ class interpreter {
     read_mix();
     read_keys();
     read_length();
+    read_pace();
     chosen_.scripted() ? size_script() : size_prefill();
     if (subject_.kind == structure_kind::queue || subject_.kind == structure_kind::stack) check_sequence();
     read_domain();
@@ -132,6 +133,13 @@ class interpreter {
     read_count("--ops", chosen_.ops, 1, INT64_MAX);
     if (!chosen_.ops) chosen_.duration_ns = 1000 * million;
     read("--duration", [&](const std::string& text) { chosen_.duration_ns = parse_duration(text); });
+  }
+
+  void read_pace() {
+    read("--think", [&](const std::string& text) { chosen_.think_ns = parse_think_time(text); });
+    read("--warmup", [&](const std::string& text) { chosen_.warmup = parse_warmup(text); });
+    if (chosen_.warmup.ns != 0 && chosen_.scripted())
+      refuse({"--warmup", "--dist"}, "disjoint and conflicting are a fixed series of operations, all timed");
   }
 
   void size_prefill() {

@@ -37,6 +37,8 @@ struct options {
   // Exactly one of the two is set.
   std::optional<std::uint64_t> duration_ns;
   std::optional<std::uint64_t> ops;
+  warmup_plan warmup;
+  std::uint64_t think_ns = 0;
 
   std::string pin = "compact";
   std::vector<unsigned> cpus;  // for each thread in turn, wrapping; empty if they are not pinned
@@ -65,6 +67,11 @@ struct options {
     return total / threads + (thread < total % threads ? 1 : 0);
   }
 };
+
+// Whether nothing is meant to be freed.
+inline bool leaks(const triple& subject, const options& chosen) {
+  return subject.leaks || chosen.domain.free == free_policy::never;
+}
 
 struct machine {
   std::vector<cpu> cpus;  // those that the process may use

@@ -80,6 +80,19 @@ std::optional<quantity> read_quantity(std::string_view given, const std::vector<
   return quantity{static_cast<std::uint64_t>(value), exact};
 }
 
+// Up to a week. Only 0 needs no unit.
+std::optional<std::uint64_t> read_time(std::string_view text) {
+  if (trimmed(text) == "0") return 0;
+  const auto time = read_quantity(text, {{"ns", 1},
+                                         {"us", microsecond},
+                                         {"ms", millisecond},
+                                         {"s", second},
+                                         {"min", 60 * second},
+                                         {"h", 3600 * second}});
+  if (!time || time->value > second * 3600 * 24 * 7) return std::nullopt;
+  return time->value;
+}
+
 }  // namespace
 
 std::uint64_t parse_count(std::string_view text, std::uint64_t least, std::uint64_t most) {
@@ -104,12 +117,31 @@ std::uint64_t parse_size(std::string_view text) {
 }
 
 std::uint64_t parse_duration(std::string_view text) {
-  const auto time = read_quantity(
-      text,
-      {{"us", microsecond}, {"ms", millisecond}, {"s", second}, {"min", 60 * second}, {"h", 3600 * second}});
-  if (!time || time->value == 0 || time->value > second * 3600 * 24 * 7)
-    expected("a time above zero and up to a week, such as 200ms or 5s", text);
-  return time->value;
+  const std::optional<std::uint64_t> ns = read_time(text);
+  if (ns.value_or(0) == 0) expected("a time above zero and up to a week, such as 200ms or 5s", text);
+  return *ns;
+}
+
+std::uint64_t parse_think_time(std::string_view text) {
+  const std::optional<std::uint64_t> ns = read_time(text);
+  if (!ns || *ns > second) expected("a time from 0 to a second, such as 280ns or 2us", text);
+  return *ns;
+}
+
+warmup_plan parse_warmup(std::string_view text) {
+  const std::vector<std::string> parts = split(text, ":");
+  const bool automatic = lower_case(parts[0]) == "auto";
+  if (automatic && parts.size() == 1) return {warmup_plan::default_cap_ns, true};
+  const std::optional<std::uint64_t> ns = read_time(automatic && parts.size() == 2 ? parts[1] : text);
+  if (!ns || (automatic && *ns == 0))
+    expected("a time such as 2s, or auto, or auto:CAP such as auto:1min", text);
+  return {*ns, automatic};
+}
+
+std::string format_warmup(const warmup_plan& plan) {
+  if (plan.ns == 0) return "";
+  if (plan.automatic && plan.ns == warmup_plan::default_cap_ns) return "auto";
+  return (plan.automatic ? "auto:" : "") + format_decimal(plan.ns, 6) + "ms";
 }
 
 std::uint64_t parse_millionths(std::string_view text, std::uint64_t most) {

@@ -1,4 +1,4 @@
-// The two phases of a trial in which threads run.
+// The phases of a trial in which threads run.
 #pragma once
 
 #include <optional>
@@ -6,17 +6,20 @@
 #include "microbench/crew.hpp"
 #include "microbench/options.hpp"
 #include "microbench/result.hpp"
+#include "microbench/steady.hpp"
 #include "microbench/timeline.hpp"
 #include "microbench/workload.hpp"
 
 namespace smr::detail::bench {
 
-// What both work with.
+// What they all work with.
 struct stage {
+  const triple& subject;
   const options& chosen;
   const workload& load;
   instance& target;
   crew::failure_handler fail;
+  std::uint64_t reserve_bytes = 0;  // for each worker
 
   // Set to end a phase, and read by every operation, so it shares its line with nothing that is written.
   alignas(cache_line) std::atomic<bool> stop{false};
@@ -30,7 +33,13 @@ struct stage {
 
 tally prefill(stage& on);
 
-// `trace` may be null.
+// A short trial of a structure of its own. Returns `reserve_bytes` for the real one.
+std::uint64_t rehearse(const triple& subject, const options& chosen, const crew::failure_handler& fail);
+
+// Returns once the workers, who began at the counts `cold`, have run for long enough.
+cycle_watch warm_up(stage& on, const totals& cold);
+
+// The warm-up and the timed phase. `trace` may be null.
 measurement measure(stage& on, const std::vector<std::string>& papi_events, timeline* trace);
 
 }  // namespace smr::detail::bench

@@ -13,12 +13,17 @@
 
 namespace smr::detail::bench {
 
-// Of the timed phase alone.
+// Of the timed phase alone, but for the first two.
 struct measurement {
+  tally warmup;
+  std::uint64_t warmup_ns = 0;
   std::uint64_t elapsed_ns = 0;
   tally done;
   std::int64_t retired = 0;
   std::int64_t freed = 0;
+  std::optional<bool> steady;
+  std::optional<double> drift;
+  std::int64_t page_faults = 0;
   std::vector<totals::event> events;
   std::vector<totals::event> transactions;
   garbage_series garbage;
@@ -40,6 +45,7 @@ struct result {
   std::optional<std::uint64_t> prefill_ns;
   std::optional<measurement> timed;
   std::optional<std::uint64_t> peak_rss_kb;
+  std::optional<std::uint64_t> allocated_kb;
   std::optional<inspection> final_state;
   std::optional<std::uint64_t> ns_freeing;
   std::optional<std::uint64_t> timeline_dropped;

@@ -122,6 +122,8 @@ class row_maker {
     text("dist", names[static_cast<std::size_t>(chosen_.dist)]);
     number("duration_s", chosen_.duration_ns ? format_decimal(*chosen_.duration_ns, 9) : "");
     number("ops_limit", chosen_.ops);
+    text("warmup", format_warmup(chosen_.warmup));
+    number("think_ns", chosen_.think_ns);
     number("seed", chosen_.seed);
     number("trial", chosen_.trial);
   }
@@ -137,16 +139,19 @@ class row_maker {
   }
 
   void add_throughput(const measurement& timed) {
+    number("warmup_s", format_decimal(timed.warmup_ns, 9));
     number("elapsed_s", format_decimal(timed.elapsed_ns, 9));
     number("ops", timed.done.ops);
     number("effective_updates", timed.done.added + timed.done.removed + timed.done.replaced);
     number("throughput_ops_s",
            printed("%.1f", ratio(timed.done.ops, std::max(timed.elapsed_ns, 1UL)) * second));
+    number("drift", timed.drift ? printed("%.4f", *timed.drift) : "");
   }
 
   void add_reclamation(const measurement& timed) {
     number("retired", timed.retired);
     number("freed", timed.freed);
+    text("steady", timed.steady ? (*timed.steady ? "yes" : "no") : "");
     const std::optional<double> average = timed.garbage.average();
     number("garbage_avg", average ? printed("%.1f", *average) : "");
     number("garbage_peak", timed.garbage.peak());
@@ -158,6 +163,7 @@ class row_maker {
   }
 
   void add_meters(const measurement& timed) {
+    number("page_faults", timed.page_faults);
     std::string counters;
     for (const auto& [name, count] : timed.counters) {
       if (timed.done.ops != 0) pack(counters, name, printed("%.6g", ratio(count, timed.done.ops)));
@@ -181,6 +187,7 @@ class row_maker {
   void add_state() {
     const std::optional<inspection>& state = found_.final_state;
     number("peak_rss_kb", found_.peak_rss_kb);
+    number("allocated_kb", found_.allocated_kb);
     number("node_bytes", subject_.node_bytes);
     number("prefill_size", found_.prefill_size);
     number("prefill_s", found_.prefill_ns ? format_decimal(*found_.prefill_ns, 9) : "");

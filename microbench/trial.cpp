@@ -57,10 +57,11 @@ class trial {
 
   void run_phases(const std::vector<std::string>& papi_events) {
     const workload load(chosen_);
-    stage on{chosen_, load, *target_, [&](const std::exception_ptr& error) {
+    stage on{subject_, chosen_, load, *target_, [&](const std::exception_ptr& error) {
                on.stop.store(true);  // Or the others would use up the reserve.
                give_up(error);
              }};
+    if (subject_.has_regions) on.reserve_bytes = rehearse(subject_, chosen_, on.fail);
 
     const std::uint64_t start_ns = now_ns();
     expected_ = prefill(on);
@@ -70,16 +71,25 @@ class trial {
     if (!on.out_of_memory && found_.status == status::ok) {
       target_->drain();  // The timed phase starts without the prefill's garbage.
       found_.timed = measure(on, papi_events, trace_ ? &*trace_ : nullptr);
+      expected_ += found_.timed->warmup;
       expected_ += found_.timed->done;
       if (!chosen_.cpus.empty() && !found_.timed->pinned)
         say("--pin: denied, so the trial counts as not pinned");
     }
-    found_.peak_rss_kb = peak_resident_kb();
+    record_memory();
     if (on.out_of_memory) {
       found_.report(status::memory_limit, "the resident size passed " +
                                               std::to_string(chosen_.max_memory >> 20) +
                                               (found_.timed ? "M" : "M in the prefill"));
     }
+  }
+
+  void record_memory() {
+    found_.peak_rss_kb = peak_resident_kb();
+    if (!subject_.has_regions) return;
+    const region_bytes usage = target_->region_usage();
+    found_.allocated_kb = usage.used >> 10;
+    if (found_.peak_rss_kb) found_.peak_rss_kb = minus_or_zero(*found_.peak_rss_kb, usage.spare >> 10);
   }
 
   void require(bool holds, const std::string& otherwise) {
@@ -102,18 +112,12 @@ class trial {
       require_equal("the number of operations that succeeded", expected_.added + expected_.removed,
                     expected_.ops);
 
-    if (found_.status == status::invalid) {
-      // Its destructor could crash or loop, and take the row with it.
-      [[maybe_unused]] static const instance* volatile broken;
-      broken = target_.release();
-      return;
-    }
+    if (found_.status == status::invalid) return abandon(std::move(target_));
     target_->destroy_structure();
     target_->drain();
     const totals end = target_->totals();
-    const bool leaks = subject_.leaks || chosen_.domain.free == free_policy::never;
     require_equal("after teardown, the number of nodes not freed", end.allocations - end.deallocations,
-                  leaks ? end.retired : 0);
+                  leaks(subject_, chosen_) ? end.retired : 0);
   }
 
   void write_timeline() {

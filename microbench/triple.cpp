@@ -24,6 +24,25 @@ consteval bool check_identity() {
   return true;
 }
 
+template <class Allocator>
+concept has_regions = requires(Allocator& allocator, std::size_t bytes) {
+  allocator.reserve(bytes);
+  bytes = allocator.used_bytes() + allocator.spare_bytes();
+};
+
+template <class Allocator>
+void reserve_in(Allocator& allocator, std::size_t bytes) {
+  if constexpr (has_regions<Allocator>) allocator.reserve(bytes);
+}
+
+template <class Allocator>
+void add_usage(region_bytes& sum, const Allocator& allocator) {
+  if constexpr (has_regions<Allocator>) {
+    sum.used += allocator.used_bytes();
+    sum.spare += allocator.spare_bytes();
+  }
+}
+
 using allocator_type = smr::SMR_ALLOCATOR;
 using domain_type = domain<smr::SMR_RECLAIMER, allocator_type, smr::SMR_DS>;
 using structure_type = smr::SMR_DS<domain_type>;
@@ -31,7 +50,8 @@ static_assert(check_structure<structure_type, domain_type>() && check_identity<a
 
 class alignas(cache_line) real_participant final : public participant {
  public:
-  real_participant(domain_type& memory, structure_type& structure) : self_(memory), structure_(structure) {}
+  real_participant(domain_type& memory, structure_type& structure)
+      : self_(memory), structure_(structure), allocator_(allocator_of(memory, self_.id())) {}
 
   void run(lane& state, const request* script, std::uint64_t count) override {
     run_operations(structure_, self_, state, script, count);
@@ -40,10 +60,12 @@ class alignas(cache_line) real_participant final : public participant {
     structure_.stall(self_, [wait, argument] { wait(argument); });
   }
   void observe(heap_observer* observer) override { set_observer(self_, observer); }
+  void reserve(std::size_t bytes) override { reserve_in(allocator_, bytes); }
 
  private:
   domain_type::thread self_;
   structure_type& structure_;
+  allocator_type& allocator_;
 };
 
 class real_instance final : public instance {
@@ -60,6 +82,11 @@ class real_instance final : public instance {
   [[nodiscard]] inspection inspect() const override { return structure_->inspect(); }
   void drain() override { domain_.drain(); }
   void destroy_structure() override { structure_.reset(); }
+  [[nodiscard]] region_bytes region_usage() override {
+    region_bytes sum;
+    for (std::size_t id = 0; id < domain_.seats(); ++id) add_usage(sum, allocator_of(domain_, id));
+    return sum;
+  }
 
  private:
   domain_type domain_;
@@ -78,6 +105,8 @@ triple the_triple() {
           .allocator_name = SMR_NAME(SMR_ALLOCATOR),
           .kind = structure_type::traits.kind,
           .leaks = domain_type::scheme.leaks,
+          .bounds_garbage = domain_type::scheme.bounds_garbage,
+          .has_regions = has_regions<allocator_type>,
           .node_bytes = structure_type::node_bytes,
           .bytes_per_key = structure_type::bytes_per_key,
           .tunables = domain_type::tunables(),

@@ -24,6 +24,13 @@ class participant {
   virtual void run(lane& state, const request* script, std::uint64_t count) = 0;
   virtual void stall(void (*wait)(void*), void* argument) = 0;
   virtual void observe(heap_observer* observer) = 0;
+  // Has the allocator, if it `has_regions`, fault in so much memory for this thread.
+  virtual void reserve(std::size_t /*bytes*/) {}
+};
+
+struct region_bytes {
+  std::uint64_t used = 0;
+  std::uint64_t spare = 0;  // reserved, and so resident, but never used
 };
 
 // A domain with one structure in it.
@@ -34,11 +41,18 @@ class instance {
   [[nodiscard]] virtual const smr::settings& settings() const = 0;
   [[nodiscard]] virtual std::int64_t garbage() const = 0;
   [[nodiscard]] virtual smr::totals totals() const = 0;
-  // The next three are for when every participant is gone.
+  // The rest are for when every participant is gone.
   [[nodiscard]] virtual inspection inspect() const = 0;
   virtual void drain() = 0;
   virtual void destroy_structure() = 0;
+  [[nodiscard]] virtual region_bytes region_usage() { return {}; }
 };
+
+// For one whose structure is broken. Its destructor could crash or loop, and take the row with it.
+inline void abandon(std::unique_ptr<instance> broken) {
+  [[maybe_unused]] static const instance* volatile kept;
+  kept = broken.release();
+}
 
 struct triple {
   std::string_view structure_name;
@@ -46,6 +60,8 @@ struct triple {
   std::string_view allocator_name;
   structure_kind kind;
   bool leaks;
+  bool bounds_garbage;
+  bool has_regions;  // The allocator cuts nodes from memory that it can take in advance.
   std::size_t node_bytes;
   std::size_t bytes_per_key;
   std::vector<tunable> tunables;

@@ -14,7 +14,8 @@ workload::workload(const options& chosen)
     : chosen_(chosen),
       series_length_(chosen.key_range / chosen.threads),
       prefill_order_(chosen.scripted() ? chosen.prefill : chosen.key_range, chosen.stream(purpose::prefill)),
-      layout_(chosen.scripted() ? series_length_ : chosen.key_range, chosen.stream(purpose::key_layout)) {
+      layout_(chosen.scripted() ? series_length_ : chosen.key_range, chosen.stream(purpose::key_layout)),
+      think_(chosen.think_ns) {
   if (chosen.dist == distribution::zipf)
     ranks_.emplace(chosen.key_range, static_cast<double>(chosen.theta) / million);
 }
@@ -58,12 +59,17 @@ void workload::fill(std::size_t thread, lane& state, std::span<request> script) 
 }
 
 void workload::run(participant& self, std::size_t thread, lane& state, std::uint64_t count) const {
-  if (chosen_.dist == distribution::uniform) return self.run(state, nullptr, count);
+  if (chosen_.dist == distribution::uniform && !think_) return self.run(state, nullptr, count);
   std::array<request, 64> script;
   while (count != 0 && !state.stop->load(relaxed)) {
     const std::size_t length = std::min<std::uint64_t>(count, script.size());
     fill(thread, state, {script.data(), length});
-    self.run(state, script.data(), length);
+    if (!think_) self.run(state, script.data(), length);
+    // Out here, so that the loop of a trial without it has not even a test for it.
+    for (std::size_t i = 0; think_ && i < length && !state.stop->load(relaxed); ++i) {
+      self.run(state, &script[i], 1);
+      think(state);
+    }
     count -= length;
   }
 }

@@ -11,6 +11,7 @@
 
 #include "microbench/loop.hpp"
 #include "microbench/options.hpp"
+#include "microbench/think.hpp"
 #include "microbench/zipf.hpp"
 
 namespace smr::detail::bench {
@@ -28,6 +29,8 @@ class workload {
   void fill(std::size_t thread, lane& state, std::span<request> script) const;
   // Runs the next `count` of them, or fewer if told to stop.
   void run(participant& self, std::size_t thread, lane& state, std::uint64_t count) const;
+  // The private work that follows an operation. run() includes it.
+  void think(lane& state) const { state.thought = think_.spend(state.thought); }
 
  private:
   [[nodiscard]] key_type series_key(std::size_t thread, std::uint64_t position) const;
@@ -37,6 +40,7 @@ class workload {
   permutation prefill_order_;
   permutation layout_;  // scatters Zipf's ranks over the key range, or a disjoint series over its section
   std::optional<zipf> ranks_;
+  think_time think_;
 };
 
 }  // namespace smr::detail::bench
