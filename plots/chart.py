@@ -8,15 +8,16 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from experiments.formats import columns
 from experiments.formats.manifest import Figure
 
-from . import sheet, style
+from . import fairness, sheet, style
+from .frontier import FrontierPainter
 from .layout import Layout, Panel, Series
+from .observations import grouped
 from .panel import Painter
 
 EMULATED = "Emulated HTM says nothing about the speed of hardware."
-
-_PANEL_INCHES = (3.4, 2.5)
 
 
 def save(figure: Figure, layout: Layout, metric: str, stem: Path) -> Iterator[Path]:
@@ -25,16 +26,28 @@ def save(figure: Figure, layout: Layout, metric: str, stem: Path) -> Iterator[Pa
 
 def draw(figure: Figure, layout: Layout, metric: str, panels: list[Panel]) -> Canvas:
     rows = math.ceil(len(panels) / layout.columns)
-    canvas = sheet.blank(_PANEL_INCHES[0] * layout.columns)
-    painter = Painter(figure, layout, metric)
+    painter = (FrontierPainter if figure.kind == "frontier" else Painter)(figure, layout, metric)
+    canvas = sheet.blank(painter.inches[0] * layout.columns)
     titles = [sheet.wrap(panel.title, canvas.get_figwidth() / layout.columns - 0.6) for panel in panels]
     for index, (panel, title) in enumerate(zip(panels, titles), 1):
         axes = canvas.add_subplot(rows, layout.columns, index)
         axes.set_title(title)
         painter.draw(axes, panel)
-    row_height = _PANEL_INCHES[1] + 0.15 * max(title.count("\n") for title in titles)
-    sheet.frame(canvas, rows * row_height, figure, _legend(painter, panels), _footnote(layout))
+    row_height = painter.inches[1] + 0.15 * max(title.count("\n") for title in titles)
+    footnote = _footnote(layout)
+    if figure.kind == "chart" and metric in columns.SPEED_METRICS:
+        footnote += _unlike_garbage(layout, panels)
+    sheet.frame(canvas, rows * row_height, figure, _legend(painter, panels), footnote)
     return canvas
+
+
+def _unlike_garbage(layout: Layout, panels: list[Panel]) -> str:
+    """Among the points above one x, or among all the bars of a panel that has one for each scheme."""
+    compared = (points for panel in panels
+                for points in grouped((point for line in panel.points.values() for point in line),
+                                      lambda point: layout.x != "reclaimer" and point.x).values())
+    gap = fairness.widest_gap([point.trials for point in points] for points in compared)
+    return f" Not like for like, as {gap}." if gap else ""
 
 
 def _footnote(layout: Layout) -> str:
@@ -56,6 +69,6 @@ def _handle(series: Series, line: bool) -> object:
 def _legend(painter: Painter, panels: list[Panel]) -> list[tuple[object, str]]:
     layout = painter.layout
     shown = [series for series in layout.series if any(series in panel.points for panel in panels)]
-    return [*((_handle(series, layout.numeric), series.label) for series in shown),
+    return [*((_handle(series, painter.draws_lines()), series.label) for series in shown),
             *((Line2D([], [], **look) if "marker" in look else Patch(**look), text)
               for text, look in painter.explained.items())]

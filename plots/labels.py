@@ -10,7 +10,8 @@ _AXES = {
     "duration_s": "Duration (s)", "ops_limit": "Operations", "ds": "Structure", "reclaimer": "Scheme",
     "insert_pct": "Inserts (%)", "delete_pct": "Deletes (%)", "put_pct": "Puts (%)",
     "dist": "Key distribution", "free_policy": "Free policy", "allocator": "Allocator", "pin": "Pinning",
-    "prefill_threads": "Prefill threads",
+    "prefill_threads": "Prefill threads", "think_ns": "Think time (ns)", "warmup": "Warm-up",
+    "options.threshold": "Main threshold",
     "workload": "Workload", "options.prefill": "Prefill (keys)", "options.max_memory": "Memory limit (bytes)",
 }
 _PHRASES = {
@@ -21,7 +22,9 @@ _PHRASES = {
     "thp": "huge pages {}", "machine_cpus": "{} CPUs", "htm": "{} HTM", "binary_id": "build {}",
     "prefill_size": "prefill {}", "insert_pct": "{}% inserts", "delete_pct": "{}% deletes",
     "put_pct": "{}% puts", "pin": "pin {}", "allocator_version": "version {}", "allocator_options": "{}",
+    "think_ns": "think {} ns", "warmup": "warm-up {}",
 }
+_EXCEPTIONS = {("threads", "1"): "1 thread", ("think_ns", "0"): "no think time", ("warmup", ""): "no warm-up"}
 _LARGE = ("key_range", "ops_limit", "prefill_size", "options.prefill")
 _OPTIONAL = ("duration_s", "ops_limit", "key_range")  # A trial without one has no default for it.
 _UPDATES = {"queue": ("enqueue", "dequeue"), "stack": ("push", "pop")}
@@ -42,12 +45,15 @@ def axis(setting: str) -> str:
 
 
 def value(setting: str, text: str) -> str:
+    if setting == "warmup":
+        in_seconds = re.sub(r"([0-9]+(?:\.[0-9]+)?)ms", lambda found: f"{float(found[1]) / 1000:g} s", text)
+        return in_seconds.replace(":", " up to ") or "none"
     return short(float(text)) if setting in _LARGE and is_number(text) else text or "default"
 
 
 def phrase(setting: str, text: str, kind: str = "map") -> str:
     """One setting in words, such as '2K keys'. `kind` is the structure's."""
-    if not text:
+    if not text and setting != "warmup":
         return "" if setting in _OPTIONAL else f"default {setting.rpartition('.')[2]}"
     if kind in _UPDATES:
         if setting == "workload" and (mix := re.fullmatch(r"(.+)i-(.+)d", text)):
@@ -58,8 +64,8 @@ def phrase(setting: str, text: str, kind: str = "map") -> str:
         return f"memory limit {float(text) / 2**20:,.10g} MiB"
     if setting.startswith("options.") and text == "true":
         return "with " + setting.removeprefix("options.")
-    if (setting, text) == ("threads", "1"):
-        return "1 thread"
+    if (setting, text) in _EXCEPTIONS:
+        return _EXCEPTIONS[setting, text]
     shown = value(setting, text)
     return _PHRASES[setting].format(shown) if setting in _PHRASES else f"{setting.rpartition('.')[2]}={shown}"
 

@@ -14,13 +14,15 @@ from .observations import MIX, SETTINGS, Observation, grouped
 Variant = tuple[tuple[str, str], ...]
 
 _TRIPLE = ("ds", "reclaimer", "allocator")
-_NUMERIC_AXES = ("threads", "duration_s", "ops_limit", "key_range", "stalled")
+_NUMERIC_AXES = ("threads", "duration_s", "ops_limit", "key_range", "stalled", "think_ns",
+                 "options.threshold")
 _PREFILL = ("prefill_size", "prefill_threads")
 # These split a series into variants. Any other setting that varies splits the figure into panels.
 _OF_SERIES = ("free_policy", "htm", *_PREFILL, "allocator_version", "allocator_options", "binary_id")
 # An experiment may tie these to its x, as when the duration grows with the key range.
-_TIEABLE = (*MIX, "key_range", "duration_s", "ops_limit", "numa_policy")
-_DEFAULTS = (("stalled", "0"), ("dist", "uniform"), ("numa_policy", "default"), ("numa_policy", ""))
+_TIEABLE = (*MIX, "key_range", "duration_s", "ops_limit", "numa_policy", "warmup")
+_DEFAULTS = (("stalled", "0"), ("dist", "uniform"), ("numa_policy", "default"), ("numa_policy", ""),
+             ("think_ns", "0"))
 
 
 class Summary(NamedTuple):
@@ -33,6 +35,10 @@ class Summary(NamedTuple):
 class Point:
     x: str
     trials: list[Observation]
+
+    @property
+    def unsteady(self) -> int:
+        return sum(trial.steady is False for trial in self.trials)
 
     def summary(self, metric: str) -> Summary | None:
         found = [number for trial in self.trials if (number := trial.measured(metric)) is not None]

@@ -17,11 +17,14 @@ MIX = ("insert_pct", "delete_pct", "put_pct")
 
 # In the order in which they are told. The seed and the trial's number only tell repetitions apart.
 SETTINGS = ("ds", "workload", *MIX, "key_range", "dist", "threads", "stalled", "duration_s", "ops_limit",
-            "reclaimer", "free_policy", "allocator", "pin", "numa_policy", "htm", "prefill_size",
-            "prefill_threads", *columns.ALLOCATOR_STATE, *columns.PLATFORM, "binary_id")
+            "think_ns", "warmup", "reclaimer", "free_policy", "allocator", "pin", "numa_policy", "htm",
+            "prefill_size", "prefill_threads", *columns.ALLOCATOR_STATE, *columns.PLATFORM,
+            "binary_id")
 
 # Only a driver that reaches the end of its trial reports these.
 _REPORTED = ("numa_policy", "htm", "prefill_size", "prefill_threads", "pin", *columns.ALLOCATOR_STATE)
+
+_KEPT_UP = 0.75  # Freed over retired. The driver tolerates as much garbage.
 
 
 @dataclass
@@ -41,6 +44,16 @@ class Observation:
     def stalled(self) -> bool:
         return self.get("stalled") not in ("", "0")
 
+    @property
+    def steady(self) -> bool | None:
+        """None where nothing was meant to be freed. A row from before that column goes by its counts."""
+        if self.row.get("steady") or self.row.get("warmup_s"):
+            return {"yes": True, "no": False}.get(self.row.get("steady", "")) if self.ok else None
+        retired, freed = self.measured("retired"), self.measured("freed")
+        if not retired or freed is None or self.get("reclaimer") == "none":
+            return None
+        return None if self.get("free_policy") == "never" else freed >= _KEPT_UP * retired
+
     def get(self, setting: str) -> str:
         return self.settings.get(setting, "")
 
@@ -49,10 +62,13 @@ class Observation:
 
     def measured(self, metric: str) -> float | None:
         """Nothing for a trial that failed or was cut short, whatever its row holds."""
+        return self.reported(metric) if self.ok else None
+
+    def reported(self, metric: str) -> float | None:
         cell, _, name = metric.partition(".")
         text = self.row.get(cell, "")
         number = readings(columns.unpack(text).get(name, "") if name else text).get(".")
-        return float(number) if number and self.ok else None
+        return float(number) if number else None
 
     def cpus(self) -> int | None:
         """How many CPUs the workers could have. The driver's own row tells only if they were too few."""
@@ -103,6 +119,7 @@ def _complete(failed: Observation, others: list[Observation]) -> None:
 
 def _settings(row: Row) -> dict[str, str]:
     found = {name: row.get(name, "") for name in SETTINGS}
+    found["think_ns"] = found["think_ns"] or "0"
     if any(found[name] for name in MIX):
         insert, delete, put = (found[name] or "0" for name in MIX)
         found["workload"] = f"{insert}i-{delete}d" + (f"-{put}p" if put != "0" else "")

@@ -18,6 +18,8 @@ from .layout import Layout, Panel, Point, Series, Summary
 _RING: dict[str, Any] = {"linestyle": "", "markersize": 11, "fillstyle": "none", "color": "#cc0000"}
 FAILED = {**_RING, "marker": "o", "label": "a trial failed (not averaged)"}
 OUT_OF_MEMORY = {**_RING, "marker": "s", "label": "a trial hit the memory limit (not averaged)"}
+UNSTEADY: dict[str, Any] = {**_RING, "marker": "D", "color": "#b35c00", "markersize": 9.5,
+                            "markeredgewidth": 0.8, "label": "not steady: garbage was piling up"}
 OVERSUBSCRIBED = {"facecolor": "#ececec", "label": "more threads than CPUs"}
 
 _WIDE_RANGE = 30  # From this ratio of largest to smallest, an axis is logarithmic.
@@ -48,6 +50,8 @@ class Painter:
     layout: Layout
     metric: str
 
+    inches = (3.4, 2.5)  # Of a panel.
+
     def __post_init__(self) -> None:
         found = [summary for panel in self.layout.panels for summary in self._summaries(panel)]
         self.y_label, self._unit = labels.metric(self.metric, max((each.most for each in found), default=0))
@@ -61,9 +65,15 @@ class Painter:
         return [summary for points in panel.points.values() for point in points
                 if (summary := point.summary(self.metric))]
 
+    def draws_lines(self) -> bool:
+        return self.layout.numeric
+
+    def _x_label(self) -> str:
+        return labels.axis(self.layout.x)
+
     def draw(self, axes: Axes, panel: Panel) -> None:
-        places = self._lines(axes, panel) if self.layout.numeric else self._bars(axes, panel)
-        axes.set_xlabel(labels.axis(self.layout.x))
+        places = self._lines(axes, panel) if self.draws_lines() else self._bars(axes, panel)
+        axes.set_xlabel(self._x_label())
         axes.set_ylabel(self.y_label)
         rows = self._failures(axes, places)
         band = min(0.6, rows * _MARK_POINTS / _PLOT_POINTS)
@@ -91,6 +101,9 @@ class Painter:
         look = style.marker(series.name)
         axes.plot([xs, xs], [leasts, mosts], "_-", color=look["color"], lw=0.8, ms=5, markeredgewidth=0.8)
         axes.plot(xs, means, linestyle=line, clip_on=False, zorder=3, **look)
+        if ringed := [(x, mean) for (x, point), mean in zip(places, means) if point.unsteady]:
+            axes.plot(*zip(*ringed), clip_on=False, zorder=4, **UNSTEADY)
+            self.explained[UNSTEADY["label"]] = UNSTEADY
 
     def _lines(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
         ticks = [float(x) for x in self.layout.xs if x]

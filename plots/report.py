@@ -1,7 +1,8 @@
-"""report.html: one page that holds its own images and loads nothing."""
+"""report.html: one page that holds its own images and loads nothing. verdicts.csv goes beside it."""
 
 import base64
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import jinja2
@@ -10,7 +11,7 @@ from experiments.formats import columns
 from experiments.formats.manifest import Manifest, skipped_lines
 from experiments.formats.text import replace_file
 
-from . import labels, verdicts
+from . import fairness, labels, verdicts
 from .chart import EMULATED
 from .observations import Observation, grouped
 from .section import Section, tally
@@ -35,6 +36,7 @@ class Part:
     def has_faults(self) -> bool:
         return any(columns.is_failure(trial.row) for trial in self.trials)
 
+    @cached_property
     def findings(self) -> list[verdicts.Finding]:
         by_id = {trial.row.get("trial_id", ""): trial for trial in self.trials}
         return [verdicts.judge(claim, self.manifest, by_id) for claim in self.manifest.claims]
@@ -76,7 +78,9 @@ def write(folder: Path, parts: list[Part]) -> Path:
                                      undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     page = environment.get_template("report.html.j2").render(
         parts=parts, machine=_machine(parts), emulated=EMULATED, tally=tally, tunables=_tunables,
-        skipped_lines=skipped_lines, metric=lambda name: labels.metric(name, 0)[0].partition(" (")[0],
+        thresholds=fairness.thresholds, skipped_lines=skipped_lines,
+        metric=lambda name: labels.metric(name, 0)[0].partition(" (")[0],
         base64=lambda path: base64.b64encode(path.read_bytes()).decode())
     replace_file(folder / FILE_NAME, page.encode(errors="replace"))
+    verdicts.write(folder, [(part.name, finding) for part in parts for finding in part.findings])
     return folder / FILE_NAME

@@ -9,7 +9,7 @@ from experiments.formats import results
 from experiments.formats.manifest import TIMELINE_KINDS, Figure
 from experiments.formats.text import replace_file, say
 
-from . import chart, labels, layout, timeline
+from . import chart, frontier, labels, layout, timeline
 from .layout import Layout, Summary
 from .observations import Observation
 
@@ -22,6 +22,7 @@ class Section:
     metrics: list[str] = field(default_factory=list)
     unmeasured: list[str] = field(default_factory=list)
     images: list[Path] = field(default_factory=list)
+    at_equal_garbage: list[list[str]] = field(default_factory=list)
 
     @property
     def missing(self) -> int:
@@ -58,7 +59,9 @@ def _spread(summary: Summary | None, unit: float) -> str:
 
 def tally(trials: list[Observation]) -> str:
     statuses = Counter(trial.row["status"] for trial in trials).most_common()
-    return ", ".join(f"{count:,} {status}" for status, count in statuses)
+    unsteady = sum(trial.steady is False for trial in trials)
+    return (", ".join(f"{count:,} {status}" for status, count in statuses)
+            + f" ({unsteady:,} not steady)" * bool(unsteady))
 
 
 def draw(figure: Figure, trials: list[Observation], source: Path, out: Path) -> Section:
@@ -66,7 +69,8 @@ def draw(figure: Figure, trials: list[Observation], source: Path, out: Path) -> 
     section = Section(figure, layout.arrange(figure, trials), trials)
     for metric in figure.y or layout.default_metrics(trials):
         unmeasured = {trial.measured(metric) for trial in trials if trial.ok} == {None}
-        (section.unmeasured if unmeasured and figure.kind == "chart" else section.metrics).append(metric)
+        (section.unmeasured if unmeasured and figure.kind in ("chart", "frontier")
+         else section.metrics).append(metric)
     for metric in section.unmeasured:
         say(f"warning: no trial of the figure {figure.name} measured {metric}")
     if figure.kind == "table":
@@ -78,4 +82,7 @@ def draw(figure: Figure, trials: list[Observation], source: Path, out: Path) -> 
         for metric in section.metrics:
             stem = f"{figure.name}-{re.sub(r'[^a-z0-9]+', '_', metric)}"
             section.images += chart.save(figure, section.layout, metric, out / stem)
+    if figure.kind == "frontier" and section.metrics:
+        section.at_equal_garbage = frontier.at_equal_garbage(section.layout, section.metrics[0])
+        replace_file(out / f"{figure.name}-equal_garbage.csv", results.render(section.at_equal_garbage))
     return section

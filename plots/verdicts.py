@@ -1,31 +1,29 @@
 """Tests a paper's claims against the trials."""
 
 import math
-import statistics
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 
-from scipy.special import stdtrit
-
+from experiments.formats import columns, results
 from experiments.formats.manifest import Claim, Manifest
+from experiments.formats.text import counted, replace_file
 
+from . import fairness
+from .estimates import Estimate
+from .evidence import Evidence, weigh
 from .observations import Observation
+
+FILE_NAME = "verdicts.csv"
 
 REPRODUCED = "reproduced"
 NOT_REPRODUCED = "not reproduced"
 INCONCLUSIVE = "inconclusive"
 OTHER_HARDWARE = "needs other hardware"
 
-Samples = tuple[list[float], list[float]]  # Above and below the line of one ratio.
-
-
-class Estimate(NamedTuple):
-    ratio: float
-    interval: tuple[float, float] | None  # 95%. None with a single trial at some point.
-
-    def __str__(self) -> str:
-        return f"{self.ratio:.3g}" + (" ({:.3g} to {:.3g})".format(*self.interval) if self.interval else "")
+_FAR = 1.25  # Beyond the paper's own figure by this factor, ours shows some other effect.
+_PAPERS_FIGURE = re.compile(r"(?:about |up to |over )?([0-9]+(?:\.[0-9]+)?)[x\u00d7]?(?:,.*)?")
 
 
 @dataclass
@@ -33,28 +31,15 @@ class Finding:
     claim: Claim
     ours: Estimate | None
     verdict: str
-    reason: str = ""
+    reason: str
+    worst: tuple[str, Estimate] | None = None  # The point that comes nearest to failing, or fails most.
+    controls: dict[str, Estimate | None] = field(default_factory=dict)
 
     @property
     def test(self) -> str:
-        return " and ".join(f"{name.replace('_', ' ')} {bound:g}"
-                            for name, bound in self.claim.bounds.items())
-
-
-def estimate(contrasts: list[Samples]) -> Estimate:
-    """The geometric mean of the ratios of means, with Welch's interval for its logarithm."""
-    centre = statistics.fmean(math.log(statistics.fmean(of) / statistics.fmean(over))
-                              for of, over in contrasts)
-    sides = [side for contrast in contrasts for side in contrast]
-    if min(map(len, sides)) < 2:
-        return Estimate(math.exp(centre), None)
-    # To first order, the variance of the logarithm of a mean is its relative variance.
-    terms = [statistics.variance(side) / len(side) / statistics.fmean(side) ** 2 for side in sides]
-    margin = 0.0
-    if sum(terms) > 0:
-        freedom = sum(terms) ** 2 / sum(term ** 2 / (len(side) - 1) for term, side in zip(terms, sides))
-        margin = float(stdtrit(freedom, 0.975)) * math.sqrt(sum(terms)) / len(contrasts)
-    return Estimate(math.exp(centre), (math.exp(centre - margin), math.exp(centre + margin)))
+        which = {"max": "highest point ", "min": "lowest point "}.get(self.claim.summary, "")
+        return which + " and ".join(f"{name.replace('_', ' ')} {bound:g}"
+                                    for name, bound in self.claim.bounds.items())
 
 
 def _lacking(claim: Claim, run: Manifest, trials: list[Observation]) -> Iterator[str]:
@@ -68,30 +53,93 @@ def _lacking(claim: Claim, run: Manifest, trials: list[Observation]) -> Iterator
         yield "hardware transactions"
 
 
-def _compare(claim: Claim, low: float, high: float) -> str:
-    least, most = claim.bounds.get("at_least", 0), claim.bounds.get("at_most", math.inf)
+def _bounds(claim: Claim) -> tuple[float, float]:
+    return claim.bounds.get("at_least", 0), claim.bounds.get("at_most", math.inf)
+
+
+def _compare(claim: Claim, ours: Estimate | None) -> str:
+    (least, most), (low, high) = _bounds(claim), ours and ours.interval or (math.nan, math.nan)
     if least <= low and high <= most:
         return REPRODUCED
     return NOT_REPRODUCED if high < least or low > most else INCONCLUSIVE
 
 
-def judge(claim: Claim, run: Manifest, by_id: dict[str, Observation]) -> Finding:
-    def measured(ids: list[str]) -> list[float]:
-        return [number for each in ids
-                if each in by_id and (number := by_id[each].measured(claim.y)) is not None]
+def _decide(claim: Claim, evidence: Evidence, controls: Mapping[str, Evidence]) -> tuple[str, str]:
+    if evidence.flaw:
+        return INCONCLUSIVE, evidence.flaw
+    verdict = _compare(claim, evidence.overall)
+    if verdict != REPRODUCED:
+        return verdict, f"the interval {'straddles' if verdict == INCONCLUSIVE else 'is outside'} the bound"
+    outcomes = {name: _compare(claim, each.overall) for name, each in controls.items()}
+    if passing := [name for name in outcomes if outcomes[name] == REPRODUCED]:
+        return INCONCLUSIVE, (f"the control passes too ({'; '.join(passing)}), so this run cannot tell them "
+                              "apart")
+    for name, each in controls.items():
+        if each.flaw or outcomes[name] != NOT_REPRODUCED:
+            cause = each.flaw or "its interval straddles the bound"
+            return INCONCLUSIVE, f"the control {name} is not shown to fail: {cause}"
+    return REPRODUCED, "the interval is within the bound" + ", and each control's outside it" * bool(controls)
 
-    ids = [each for contrast in claim.contrasts for each in contrast.of + contrast.over]
-    samples = [(measured(contrast.of), measured(contrast.over)) for contrast in claim.contrasts]
-    usable = [contrast for contrast in samples if all(sum(side) > 0 for side in contrast)]
-    ours = estimate(usable) if usable else None
-    if lacking := list(_lacking(claim, run, [by_id[each] for each in ids if each in by_id])):
-        return Finding(claim, ours, OTHER_HARDWARE, " and ".join(lacking))
-    if not ids:
-        return Finding(claim, ours, INCONCLUSIVE, "the experiment has no trials for it here")
-    if absent := len(ids) - len(measured(ids)):
-        return Finding(claim, ours, INCONCLUSIVE, f"{absent} of its {len(ids)} trials have no value")
-    if not ours or len(usable) < len(samples):
-        return Finding(claim, ours, INCONCLUSIVE, "a point is zero, so it has no ratio")
-    if not ours.interval:
-        return Finding(claim, ours, INCONCLUSIVE, "an interval takes two trials a point")
-    return Finding(claim, ours, _compare(claim, *ours.interval))
+
+def _worst(claim: Claim, evidence: Evidence) -> tuple[str, Estimate] | None:
+    least, most = _bounds(claim)
+    margins = [min(each.ratio / least if least else math.inf, most / each.ratio) for each in evidence.points]
+    if not margins:
+        return None
+    index = margins.index(min(margins))
+    return evidence.name(index), evidence.points[index]
+
+
+def _overshoot(claim: Claim, ours: Estimate | None) -> str:
+    stated = _PAPERS_FIGURE.fullmatch(claim.paper)
+    if not (stated and float(stated[1]) and ours and ours.interval):
+        return ""
+    paper, (low, high) = float(stated[1]), ours.interval
+    if ("at_most" not in claim.bounds and low > paper * _FAR
+            or "at_least" not in claim.bounds and high < paper / _FAR):
+        return f"it overshoots the paper's {paper:g} by far, so the cause may be another"
+    return ""
+
+
+def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
+    claim = finding.claim
+    if finding.verdict == OTHER_HARDWARE and _compare(claim, finding.ours) == NOT_REPRODUCED:
+        yield "on this machine it does not hold"
+    if evidence.cut_short:
+        yield f"{counted(evidence.cut_short, 'trial')} reached the memory limit, so the ratio is a bound"
+    yield _overshoot(claim, finding.ours)
+    if finding.verdict == REPRODUCED and claim.summary == "mean" and finding.worst:
+        if _compare(claim, finding.worst[1]) == NOT_REPRODUCED:
+            yield f"it holds on average, but fails at {finding.worst[0]}"
+    if claim.y in columns.SPEED_METRICS and (gap := fairness.widest_gap(map(list, evidence.sides))):
+        yield str(gap)
+
+
+def judge(claim: Claim, run: Manifest, by_id: Mapping[str, Observation]) -> Finding:
+    evidence = weigh(claim, claim.contrasts, by_id)
+    controls = {each.name: weigh(claim, each.contrasts, by_id) for each in claim.controls}
+    trials = [by_id[each] for point in claim.contrasts for each in point.of + point.over if each in by_id]
+    lacking = " and ".join(_lacking(claim, run, trials))
+    verdict, reason = (OTHER_HARDWARE, lacking) if lacking else _decide(claim, evidence, controls)
+    finding = Finding(claim, evidence.overall, verdict, reason, _worst(claim, evidence),
+                      {name: each.overall for name, each in controls.items()})
+    finding.reason = "; ".join(filter(None, [reason, *_remarks(finding, evidence)]))
+    return finding
+
+
+def _line(experiment: str, finding: Finding) -> list[str]:
+    ours, worst, claim = finding.ours, finding.worst, finding.claim
+    numbers = [ours and ours.ratio, *(ours and ours.interval or (None, None)), worst and worst[1].ratio]
+    ratio, low, high, worst_ratio = (f"{number:.6g}" if isinstance(number, int | float) else ""
+                                     for number in numbers)
+    controls = "; ".join(f"{name}: {found or 'no value'}" for name, found in finding.controls.items())
+    return [experiment, claim.name, finding.verdict, ratio, low, high, finding.reason, finding.test,
+            worst[0] if worst else "", worst_ratio, controls, claim.no_control, claim.y, claim.paper,
+            claim.text]
+
+
+def write(folder: Path, findings: list[tuple[str, Finding]]) -> None:
+    """Each finding comes with the name of its experiment."""
+    header = ["experiment", "claim", "verdict", "ratio", "ratio_low", "ratio_high", "reason", "test",
+              "worst_point", "worst_ratio", "controls", "no_control", "y", "paper", "text"]
+    replace_file(folder / FILE_NAME, results.render([header, *(_line(*each) for each in findings)]))

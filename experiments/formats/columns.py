@@ -17,9 +17,13 @@ SCRIPTED = ("disjoint", "conflicting")
 METRICS = {
     "throughput_ops_s": ("Throughput", "ops/s"),
     "peak_rss_kb": ("Peak RSS", "KiB"),
+    "allocated_kb": ("Allocated for nodes", "KiB"),
     "garbage_peak": ("Peak garbage", "nodes"),
     "garbage_avg": ("Average garbage", "nodes"),
     "elapsed_s": ("Time", "s"),
+    "warmup_s": ("Warm-up", "s"),
+    "drift": ("Drift", "second half over first"),
+    "page_faults": ("Page faults", "count"),
     "ops": ("Operations", "ops"),
     "effective_updates": ("Effective updates", "ops"),
     "retired": ("Retired", "nodes"),
@@ -38,17 +42,21 @@ METRICS = {
     "latency_max_ns": ("Longest latency", "ns"),
 }
 
+# A trial that is not steady misstates the first. One that reached the memory limit understates the second.
+SPEED_METRICS = ("throughput_ops_s", "elapsed_s", "ops", "effective_updates")
+MEMORY_METRICS = ("peak_rss_kb", "allocated_kb", "garbage_peak", "garbage_avg")
+
 # Cells of name=value pairs. A figure can show one of a measured cell's values, as "events.NAME".
 PACKED_METRICS = ("events", "papi")
 PACKED_SETTINGS = ("tunables", "options")
 
 NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct", "key_range", "duration_s",
-                    "ops_limit", "prefill_size", "prefill_threads", "machine_cpus")
+                    "ops_limit", "prefill_size", "prefill_threads", "machine_cpus", "think_ns")
 NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial"))
 
 # Names, in which letter case means nothing.
 NAMES = ("ds", "reclaimer", "allocator", "free_policy", "dist", "pin", "numa_policy", "thp", "htm", "status",
-         "ds_kind", "trial_id", "binary_id")
+         "ds_kind", "trial_id", "binary_id", "steady", "warmup")
 
 # Rows that differ in these were not measured alike, whatever their settings.
 PLATFORM = ("cpu_model", "machine_cpus", "kernel", "compiler", "flags")

@@ -17,7 +17,9 @@ FILE_NAME = "run.json"
 FIGURE_NAME = re.compile(r"[a-z0-9][a-z0-9_]{0,59}")
 
 TIMELINE_KINDS = ("batches", "long_frees", "epoch_garbage")
-KINDS = ("chart", "table", *TIMELINE_KINDS)
+KINDS = ("chart", "table", "frontier", *TIMELINE_KINDS)
+
+SUMMARIES = ("mean", "max", "min")
 
 
 @dataclass
@@ -39,14 +41,21 @@ class Figure:
 
 @dataclass
 class Contrast:
-    """The trial ids of two points that differ only in what a claim compares."""
+    """The trial ids of two points that differ only in what a claim compares, in the order of rounds."""
     of: list[str] = field(default_factory=list)
     over: list[str] = field(default_factory=list)
 
 
 @dataclass
+class Control:
+    """Other contrasts, of which a claim must be false."""
+    name: str = ""
+    contrasts: list[Contrast] = field(default_factory=list)
+
+
+@dataclass
 class Claim:
-    """That the ratio of a metric, in geometric mean over some contrasts, lies within bounds."""
+    """That the ratio of a metric, summarized over some contrasts, lies within bounds."""
     name: str = ""
     text: str = ""
     paper: str = ""  # Its own figure, in words.
@@ -55,6 +64,10 @@ class Claim:
     bounds: dict[str, float] = field(default_factory=dict)  # at_least, at_most
     needs: dict[str, float] = field(default_factory=dict)  # cpus, sockets, htm
     contrasts: list[Contrast] = field(default_factory=list)
+    summary: str = "mean"
+    controls: list[Control] = field(default_factory=list)
+    no_control: str = ""  # Why none can exist.
+    precision: float = 0  # If not 0, the number of rounds followed from the results.
 
 
 @dataclass
@@ -77,6 +90,7 @@ class Manifest:
     experiment: str = ""  # The text of the experiment file.
     figures: list[Figure] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
+    thresholds: dict[str, str] = field(default_factory=dict)  # The name of each scheme's main one.
 
 
 def skipped_lines(skipped: list[Skipped]) -> list[str]:
@@ -102,6 +116,8 @@ def read(folder: Path) -> Manifest:
             raise ValueError(f"{bad[0]!r} is no name for a figure")
         if bad := [figure.kind for figure in manifest.figures if figure.kind not in KINDS]:
             raise ValueError(f"{bad[0]!r} is no kind of figure")
+        if bad := [claim.summary for claim in manifest.claims if claim.summary not in SUMMARIES]:
+            raise ValueError(f"{bad[0]!r} is no summary of a claim")
     except ValueError as error:
         raise InputError(f"{path}: {error}; remove the file to go on from the rows alone") from error
     if manifest.format_version > FORMAT_VERSION:

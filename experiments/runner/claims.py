@@ -1,51 +1,70 @@
 """Reads the claims of an experiment file, and finds the trials that test each."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
-from ..formats.manifest import Claim, Contrast
+from ..formats.manifest import SUMMARIES, Claim, Contrast, Control
 from ..formats.text import InputError, snake_case, unknown
 from . import options, values
 from .document import Entry
-from .experiment import metrics_of, prose_of
+from .experiment import Experiment, metrics_of, prose_of
 from .options import Settings, Vocabulary
 from .plan import Plan, Trial
 
 _SIDES = ("of", "over", "where")
 _BOUNDS = ("at_least", "at_most")
+_PROSE = ("text", "paper", "no_control")
 _NEEDS = ("cpus", "sockets", "htm")
 _EXTREMES = {"least": min, "most": max}
-_ORDERED = ("threads", "duration", "key_range", "ops", "stalled")
+_ORDERED = ("threads", "duration", "key_range", "ops", "stalled", "think", "threshold")
 
 
-@dataclass
-class _Filter:
-    alternatives: list[list[Settings]] = field(default_factory=list)  # One of each list has to hold.
-    extremes: dict[str, str] = field(default_factory=dict)
+@dataclass(frozen=True)
+class _Wish:
+    """One value of a key: some settings, or the least or the most that there is."""
+    typed: str
+    settings: Settings
+    extreme: str = ""
 
-    @property
-    def keys(self) -> set[str]:
-        return {*self.extremes, *(key for some in self.alternatives for each in some for key in each)}
 
-    def apply(self, trials: Iterable[Trial]) -> list[Trial]:
-        kept = [trial for trial in trials if all(any(each.items() <= trial.settings.items() for each in some)
-                                                 for some in self.alternatives)]
-        for key, which in self.extremes.items():
-            sizes = {trial.id: float(trial.settings.get(key, "0").removesuffix("ms")) for trial in kept}
-            extreme = _EXTREMES[which](sizes.values(), default=0)
-            kept = [trial for trial in kept if sizes[trial.id] == extreme]
-        return kept
+_Filter = dict[str, list[_Wish]]  # One wish of each key has to hold.
 
 
 def _filter(entry: Entry, vocabulary: Vocabulary) -> _Filter:
-    found = _Filter()
+    found: _Filter = {}
     for key, each in entry.table().items():
         with each.blamed():
             if key in _ORDERED and str(each.value).strip().lower() in _EXTREMES:
-                found.extremes[key] = values.word(each.value)
+                found[key] = [_Wish(f"{values.word(each.value)} {key}", {}, values.word(each.value))]
             else:
-                found.alternatives.append([vocabulary.parse(key, item.value) for item in each.items()])
+                named = key in (*options.TRIPLE, "free")
+                found[key] = [_Wish(str(item.value) if named else f"{key} {item.value}",
+                                    vocabulary.parse(key, item.value)) for item in each.items()]
     return found
+
+
+def _keys(side: _Filter) -> set[str]:
+    return {each for key, wishes in side.items() for wish in wishes for each in wish.settings or [key]}
+
+
+def _variants(side: _Filter) -> Iterator[_Filter]:
+    """A filter for each way to pick one wish of each key."""
+    for wishes in itertools.product(*side.values()):
+        yield {key: [wish] for key, wish in zip(side, wishes)}
+
+
+def _select(side: _Filter, trials: Iterable[Trial]) -> list[Trial]:
+    kept = [trial for trial in trials
+            if all(any(wish.settings.items() <= (options.OFF | trial.settings).items() for wish in wishes)
+                   for wishes in side.values())]
+    for key, (wish, *_) in side.items():
+        if wish.extreme:
+            sizes = {trial.id: float(re.sub("[a-z]", "", trial.settings.get(key, "0"))) for trial in kept}
+            extreme = _EXTREMES[wish.extreme](sizes.values(), default=0)
+            kept = [trial for trial in kept if sizes[trial.id] == extreme]
+    return kept
 
 
 def _needs(entry: Entry) -> dict[str, float]:
@@ -60,7 +79,7 @@ def _needs(entry: Entry) -> dict[str, float]:
 
 
 def _apply(claim: Claim, key: str, entry: Entry, plan: Plan) -> None:
-    if key in ("text", "paper"):
+    if key in _PROSE:
         setattr(claim, key, prose_of(entry))
     elif key == "figure":
         claim.figures = [snake_case(values.word(item.value)) for item in entry.items()]
@@ -72,14 +91,16 @@ def _apply(claim: Claim, key: str, entry: Entry, plan: Plan) -> None:
             raise InputError("a claim is about one column")
     elif key in _BOUNDS:
         claim.bounds[key] = float(values.quantity(entry.value, {"": 1}, "1.5"))
+    elif key == "summary":
+        claim.summary = values.choice(*SUMMARIES)(entry.value)
     elif key == "needs":
         claim.needs = _needs(entry)
-    elif key not in _SIDES:
-        raise unknown("key", key, ["text", "paper", "figure", "y", "needs", *_BOUNDS, *_SIDES])
+    elif key not in (*_SIDES, "control"):
+        raise unknown("key", key, [*_PROSE, "figure", "y", "needs", "summary", "control", *_BOUNDS, *_SIDES])
 
 
-def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[Trial]]:
-    """By the settings that both sides must share. Tunables belong to a side's own pair."""
+def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[str]]:
+    """The ids, by the settings that both sides must share. Tunables belong to a side's own pair."""
     points: dict[str, list[Trial]] = {}
     for trial in trials:
         shared = sorted((key, value) for key, value in trial.settings.items()
@@ -89,7 +110,34 @@ def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[Trial]]:
             key = min(key for key, _ in alike[0].settings.items() ^ trial.settings.items())
             raise InputError(f"one side of this claim has several values of {key}; choose one")
         alike.append(trial)
-    return points
+    return {key: [trial.id for trial in alike] for key, alike in points.items()}
+
+
+def _contrasts(of: _Filter, upper: list[Trial], over: _Filter, lower: list[Trial],
+               compared: set[str]) -> list[Contrast]:
+    above, below = ([_points(_select(each, trials), compared) for each in _variants(side)]
+                    for side, trials in ((of, upper), (over, lower)))
+    found = {(top[key][0], bottom[key][0]): Contrast(top[key], bottom[key])
+             for top, bottom in itertools.product(above, below) for key in sorted(top.keys() & bottom.keys())}
+    distinct = [each for each in found.values() if each.of != each.over]
+    if found and not distinct:
+        raise InputError("both sides of the ratio select the same trials")
+    return distinct
+
+
+def _control(change: _Filter, claim: Claim, sides: list[_Filter], trials: list[Trial]) -> Control:
+    """The claim again, with other values for keys of `where`, and else of `of`."""
+    of, over, where = sides
+    shared = {key: wishes for key, wishes in change.items() if key in where}
+    own = {key: wishes for key, wishes in change.items() if key not in where}
+    upper = lower = _select(where | shared, trials)
+    if not shared:  # A key that only the control names must not change the denominator.
+        ids = {each for contrast in claim.contrasts for each in contrast.over}
+        lower = [trial for trial in upper if trial.id in ids]
+    contrasts = _contrasts(of | own, upper, over, lower, _keys(of) | _keys(over) | _keys(own))
+    if contrasts and contrasts == claim.contrasts:
+        raise InputError("this control selects the same trials as its claim")
+    return Control(", ".join(wish.typed for wish, in change.values()), contrasts)
 
 
 def _claim(name: str, entry: Entry, plan: Plan, vocabulary: Vocabulary) -> Claim:
@@ -101,19 +149,24 @@ def _claim(name: str, entry: Entry, plan: Plan, vocabulary: Vocabulary) -> Claim
         raise InputError(f"the key {key!r} is missing")
     if not claim.bounds:
         raise InputError("a claim needs at_least or at_most")
-    of, over, where = (_filter(table[key], vocabulary) if key in table else _Filter() for key in _SIDES)
-    trials = where.apply(plan.in_order(claim.figures))
-    upper, lower = (_points(side.apply(trials), of.keys | over.keys) for side in (of, over))
-    claim.contrasts = [Contrast([trial.id for trial in upper[key]], [trial.id for trial in lower[key]])
-                       for key in sorted(upper.keys() & lower.keys())]
-    if any(each.of == each.over for each in claim.contrasts):
-        raise InputError("'of' and 'over' select the same trials")
+    if "control" in table and claim.no_control:
+        raise InputError("a claim has either a control or a reason for none")
+    of, over, where = sides = [_filter(table[key], vocabulary) if key in table else {} for key in _SIDES]
+    trials = plan.in_order(claim.figures)
+    within = _select(where, trials)
+    claim.contrasts = _contrasts(of, within, over, within, _keys(of) | _keys(over))
+    for item in table["control"].items() if "control" in table else []:
+        with item.blamed():
+            claim.controls += [_control(each, claim, sides, trials)
+                               for each in _variants(_filter(item, vocabulary))]
     return claim
 
 
-def resolve(entries: dict[str, Entry], plan: Plan, vocabulary: Vocabulary) -> list[Claim]:
+def resolve(experiment: Experiment, plan: Plan, vocabulary: Vocabulary) -> list[Claim]:
+    precisions = {sweep.figure.name: sweep.precision for sweep in experiment.sweeps}
     claims = []
-    for name, entry in entries.items():
+    for name, entry in experiment.claims.items():
         with entry.blamed():
-            claims.append(_claim(name, entry, plan, vocabulary))
+            claims.append(claim := _claim(name, entry, plan, vocabulary))
+        claim.precision = min(filter(None, map(precisions.get, claim.figures)), default=0)
     return claims

@@ -4,7 +4,7 @@ from ..formats.notation import short
 from .experiment import Sweep
 
 # The threads follow the machine at every scale, and the file says how the paper chose its own.
-_UNTOLD = ("threads", "timeline_events")
+_UNTOLD = ("threads", "timeline_events", "warmup")
 
 
 def _values(sweep: Sweep) -> dict[str, list[str]]:

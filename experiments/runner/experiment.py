@@ -36,7 +36,13 @@ class Sweep:
     figure: Figure
     axes: dict[str, Axis] = field(default_factory=dict)
     trials: int = 3
+    precision: float = 0
+    max_trials: int = 30
     timeout: float | None = None
+
+    @property
+    def most_trials(self) -> int:
+        return max(self.trials, self.max_trials) if self.precision else self.trials
 
 
 @dataclass
@@ -48,6 +54,7 @@ class Experiment:
     sweeps: list[Sweep]
     at_paper_scale: list[Sweep]
     claims: dict[str, Entry]
+    paper_machine: dict[str, int]  # cpus and perhaps memory, or nothing
 
 
 def prose_of(entry: Entry) -> str:
@@ -81,7 +88,7 @@ _FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
     "title": prose_of, "caption": prose_of, "x": _setting, "series": _settings, "y": metrics_of,
     "x_scale": _axis_scale, "y_scale": _axis_scale, "kind": lambda entry: values.choice(*KINDS)(entry.value),
 }
-_FILE_KEYS = ("format_version", "title", "description", "paper", "figure", "claim")
+_FILE_KEYS = ("format_version", "title", "description", "paper", "paper_machine", "figure", "claim")
 
 
 def load(path: Path, scale: str, vocabulary: Vocabulary, added: Sequence[str] = ()) -> Experiment:
@@ -106,7 +113,16 @@ def load(path: Path, scale: str, vocabulary: Vocabulary, added: Sequence[str] = 
         for sweep in (sweep for each in sweeps.values() for sweep in each):
             sweep.axes.setdefault("reclaimer", Axis(root, [])).choices.append(choice)
     return Experiment(**prose, text=root.text, sweeps=sweeps[scale], at_paper_scale=sweeps["paper"],
-                      claims=own["claim"].table() if "claim" in own else {})
+                      claims=own["claim"].table() if "claim" in own else {},
+                      paper_machine=_machine(own["paper_machine"]) if "paper_machine" in own else {})
+
+
+def _machine(entry: Entry) -> dict[str, int]:
+    parsers, table = {"cpus": values.count(1, options.MAX_THREADS), "memory": values.size}, entry.table()
+    with entry.blamed():
+        if "cpus" not in table or table.keys() - parsers.keys():
+            raise InputError('expected a table such as { cpus = 192, memory = "384G" }')
+        return {key: int(parsers[key](each.value)) for key, each in table.items()}
 
 
 def _layers(table: dict[str, Entry], scale: str) -> list[dict[str, Entry]]:
@@ -134,6 +150,9 @@ def _sweep(name: str, entry: Entry, layers: list[dict[str, Entry]], vocabulary: 
             for overridden in (key, *options.RIVALS.get(key, ())):
                 sweep.axes.pop(overridden, None)
         sweep.axes |= axes
+    if sweep.figure.kind == "frontier":
+        sweep.figure.x = sweep.figure.x or options.plotted_name("threshold")
+        sweep.figure.y = sweep.figure.y or ["throughput_ops_s"]
     return sweep
 
 
@@ -144,8 +163,10 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         setattr(sweep.figure, key, _FIGURE_KEYS[key](entry))
     elif key == "differs":
         sweep.figure.differs = f"{prose_of(entry)} {sweep.figure.differs}".strip()
-    elif key == "trials":
-        sweep.trials = int(values.count(1, MAX_TRIALS)(entry.value))
+    elif key in ("trials", "max_trials"):
+        setattr(sweep, key, int(values.count(1, MAX_TRIALS)(entry.value)))
+    elif key == "precision":
+        sweep.precision = values.precision(entry.value)
     elif key == "timeout":
         sweep.timeout = float(values.seconds(values.duration(entry.value)))
     elif name in options.KEYS or name.startswith(options.TUNABLE):
@@ -160,7 +181,8 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         raise InputError("this key belongs at the top of the file, before any [table]")
     else:
         raise unknown("key", entry.path[-1],
-                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "differs", "trials", "timeout", "scale"])
+                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "differs", "trials", "max_trials",
+                       "precision", "timeout", "scale"])
 
 
 def _with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:

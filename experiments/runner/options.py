@@ -23,6 +23,7 @@ MAX_THREADS = 65536  # Keeps absurd values out; the driver knows the real limit.
 class Option:
     parse: values.Parser
     column: str = ""  # The column that repeats the request. Without one, it goes into the cell `options`.
+    for_driver: bool = True
 
 
 OPTIONS = {
@@ -36,6 +37,8 @@ OPTIONS = {
     "prefill_threads": Option(values.count(1, MAX_THREADS), "prefill_threads"),
     "duration": Option(values.duration, "duration_s"),
     "ops": Option(values.count(1), "ops_limit"),
+    "warmup": Option(values.warmup, "warmup"),
+    "think": Option(values.think_time, "think_ns"),
     "stalled": Option(values.count(0, MAX_THREADS), "stalled"),
     "pin": Option(values.pin, "pin"),
     "numa": Option(values.choice("interleave", "local")),
@@ -45,10 +48,14 @@ OPTIONS = {
     "latency": Option(values.switch),
     "timeline": Option(values.switch),
     "timeline_events": Option(values.count(0, 10**9)),
-    "perf": Option(values.switch),
+    "perf": Option(values.switch, for_driver=False),
+    "threshold": Option(values.count(0, 2**64 - 1), for_driver=False),
     "max_memory": Option(values.size),
     "seed": Option(values.count(0, 2**64 - 1), "seed"),
 }
+
+# A trial's settings leave these out, so that it is the same trial whether or not its file says them.
+OFF = {"warmup": "0", "think": "0ns"}
 
 # Setbench's flags. `t`, `insdel` and `nprefill` need more than another name; see Vocabulary.parse().
 SYNONYMS = {"nwork": "threads", "i": "insert", "d": "delete", "k": "key_range", "prefillsize": "prefill",
@@ -120,7 +127,7 @@ def tunables(settings: Settings) -> dict[str, str]:
 def arguments(settings: Settings) -> list[str]:
     """The driver's command line."""
     words = []
-    for key in (key for key in OPTIONS if key in settings and key != "perf"):
+    for key in (key for key in OPTIONS if key in settings and OPTIONS[key].for_driver):
         flag = "--" + key.replace("_", "-")
         if OPTIONS[key].parse is not values.switch:
             words += [flag, settings[key]]
@@ -138,6 +145,8 @@ def cells(settings: Settings) -> columns.Row:
     row |= {OPTIONS[key].column: settings[key] for key in asked if OPTIONS[key].column}
     if "duration" in settings:
         row["duration_s"] = f"{values.seconds(settings['duration']):f}"
+    if "think" in settings:
+        row["think_ns"] = settings["think"].removesuffix("ns")
     row["tunables"] = columns.pack(tunables(settings))
     row["options"] = columns.pack({key: settings[key] for key in asked if not OPTIONS[key].column})
     return row

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..formats.columns import Row
 from ..formats.text import one_line
+from . import cost, machine
 from .plan import Trial
 from .project import Project
 
@@ -38,7 +39,8 @@ class Profiler:
         """What goes before the driver's command, which then leaves perf.data where it runs."""
         if not trial.has("perf") or self._obstacle(trial):
             return []
-        busy_seconds = trial.expected_seconds * min(int(trial.settings["threads"]), os.cpu_count() or 1)
+        cpus = machine.cpus()
+        busy_seconds = cost.seconds(trial.settings, cpus) * min(int(trial.settings["threads"]), cpus)
         hertz = min(max(round(_SAMPLES / busy_seconds), 19), 997)
         search = [str(self._libraries), *filter(None, [os.environ.get("LD_LIBRARY_PATH")])]
         return [*_RECORD, "--quiet", "--output=perf.data", f"--freq={hertz}", "--",

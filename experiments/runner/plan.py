@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import math
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -12,7 +11,7 @@ from functools import cached_property
 from ..formats import columns
 from ..formats.manifest import TIMELINE_KINDS, Skipped
 from ..formats.text import InputError, unknown
-from . import options, values
+from . import cost, options, values
 from .experiment import MAX_TRIALS, Choice, Experiment, Sweep, tie
 from .options import Settings
 from .project import Catalogue, Project
@@ -29,11 +28,16 @@ class Trial:
     repetition: int
     kind: str  # The structure's.
     timeout: float | None = None
+    block: str = ""  # Shared by the trials that are compared with each other.
+
+    @cached_property
+    def point(self) -> str:
+        """What its repetitions have in common."""
+        return columns.pack(dict(sorted(self.settings.items())))
 
     @cached_property
     def id(self) -> str:
-        text = f"{columns.pack(dict(sorted(self.settings.items())))}#{self.repetition}"
-        return "t" + hashlib.sha256(text.encode()).hexdigest()[:16]
+        return "t" + hashlib.sha256(f"{self.point}#{self.repetition}".encode()).hexdigest()[:16]
 
     @property
     def triple(self) -> str:
@@ -47,38 +51,15 @@ class Trial:
     def command(self) -> str:
         return " ".join([self.triple, *self.arguments])
 
-    @property
-    def prefill(self) -> int:
-        """How many keys the driver inserts before the timing."""
-        if "prefill" in self.settings or "key_range" not in self.settings:
-            return int(self.settings.get("prefill") or int(self.settings["ops"]) // 9)
-        insert, delete, put = (float(self.settings[key]) for key in options.MIX)
-        share = (insert + put) / (insert + put + delete) if insert + put + delete else 0.5
-        return round(int(self.settings["key_range"]) * share)
-
-    @property
-    def expected_seconds(self) -> float:
-        """A rough figure: a microsecond for each operation, and in a list 2 ns more for each key.
-
-        Emulated transactions take 4 and 15 times that. Only the driver knows whether `auto` will emulate.
-        """
-        timed = float(values.seconds(self.settings.get("duration", "0ms")))
-        linear = (re.search("(?<!skip)_list", self.settings["ds"])
-                  or self.settings.get("set.max_height") == "1"
-                  or self.settings.get("set.uniform_heights") == "1")
-        emulated = self.settings["ds"].startswith("htm_") and self.settings.get("htm") not in ("rtm", "power")
-        fixed, per_key = (4e-6, 30e-9) if emulated else (1e-6, 2e-9)
-        each = fixed + per_key * self.prefill * bool(linear)
-        return 0.02 + timed + each * (self.prefill + int(self.settings.get("ops", 0))) + self.has("perf")
-
     def has(self, switch: str) -> bool:
         return self.settings.get(switch) == "true"
 
     @property
     def seconds_allowed(self) -> float:
         """Far more than a slow trial takes, since an operation on a long list can cost a millisecond."""
-        operations = self.prefill + int(self.settings.get("ops", 0))
-        return self.timeout or min(60 + 3 * self.expected_seconds + 1e-3 * operations, 30 * 86400)
+        operations = cost.prefill(self.settings) + int(self.settings.get("ops", 0))
+        expected = cost.seconds(self.settings, 1) + values.longest_warmup(self.settings.get("warmup", ""))
+        return self.timeout or min(60 + 3 * expected + 1e-3 * operations, 30 * 86400)
 
 
 @dataclass
@@ -89,13 +70,13 @@ class Plan:
     skipped: list[Skipped] = field(default_factory=list)
 
     def in_order(self, figures: Iterable[str]) -> list[Trial]:
-        """Every first repetition, then every second. The ids shuffle each round, so drift favours nobody."""
+        """Every first repetition, then every second."""
         chosen = {each for figure in figures for each in self.figures[figure]}
-        return sorted((self.trials[each] for each in chosen), key=lambda trial: (trial.repetition, trial.id))
+        return sorted(map(self.trials.__getitem__, chosen), key=lambda trial: (trial.repetition, trial.point))
 
 
 def make(experiment: Experiment, project: Project) -> Plan:
-    size = sum(sweep.trials * math.prod(len(axis.choices) for axis in sweep.axes.values())
+    size = sum(sweep.most_trials * math.prod(len(axis.choices) for axis in sweep.axes.values())
                for sweep in experiment.sweeps)
     if size > MAX_TRIALS:
         raise InputError(f"{experiment.sweeps[0].entry.source}: this is a sweep of {size:,} trials, and the "
@@ -124,6 +105,7 @@ def _combine(choices: Iterable[Choice]) -> Settings:
         for rival in options.RIVALS.get(key, ()):
             point.pop(rival, None)
         point[key] = value
+    point = dict(each for each in point.items() if each not in options.OFF.items())
     for key in ("ds", "reclaimer"):
         if key not in point:
             raise InputError(f'the key {key!r} is missing; give it a name, a list of names or "all"')
@@ -135,6 +117,8 @@ def _combine(choices: Iterable[Choice]) -> Settings:
     if point["dist"] in columns.SCRIPTED:
         if "ops" not in point or any(point[key] != share for key, share in _DEFAULT_MIX.items()):
             raise InputError(f"dist {point['dist']} needs the key 'ops', and the workload 50i-50d")
+        if "warmup" in point:
+            raise InputError(f"dist {point['dist']} is a fixed series of operations, and takes no warmup")
         del point["key_range"]
     elif int(point.get("prefill", 0)) > int(point["key_range"]):
         raise InputError(f"prefill {point['prefill']} is above key_range {point['key_range']}")
@@ -147,7 +131,7 @@ def _add(plan: Plan, sweep: Sweep, points: list[Settings]) -> None:
         raise InputError(f"a figure of the kind {sweep.figure.kind} needs timeline = true")
     ids = []
     for point in _runnable(plan, points):
-        for repetition in range(sweep.trials):
+        for repetition in range(sweep.most_trials):
             trial = Trial(point, repetition, plan.catalogue.kinds[point["ds"]], sweep.timeout)
             plan.trials.setdefault(trial.id, trial)
             ids.append(trial.id)
@@ -190,5 +174,17 @@ def _runnable(plan: Plan, points: list[Settings]) -> Iterator[Settings]:
                 plan.skipped.append(Skipped(*pair, reason))
             continue
         foreign = options.tunables(point).keys() - plan.catalogue.tunables(*pair)
-        yield {key: value for key, value in point.items()
-               if key not in {options.TUNABLE + name for name in foreign}}
+        yield _with_threshold(plan.catalogue, {key: value for key, value in point.items()
+                                               if key not in {options.TUNABLE + name for name in foreign}})
+
+
+def _with_threshold(catalogue: Catalogue, point: Settings) -> Settings:
+    """`threshold` as the tunable that the scheme names, within its range. A scheme without one runs once."""
+    asked, name = point.pop("threshold", ""), catalogue.thresholds.get(point["reclaimer"], "")
+    if not (asked and name):
+        return point
+    allowed = catalogue.scheme_tunables[point["reclaimer"]].get(name)
+    if allowed is None:
+        raise InputError(f"the main_threshold of {point['reclaimer']}, {name!r}, is none of its tunables")
+    value = str(min(max(int(asked), allowed[0]), allowed[-1]))
+    return point | {"threshold": value, options.TUNABLE + name: value}

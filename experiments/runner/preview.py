@@ -3,40 +3,52 @@
 import math
 
 from ..formats.text import counted
-from . import machine
+from . import cost, machine
 from .plan import Trial
 from .project import Catalogue
 
-_BYTES_PER_KEY = 128  # An external tree has two nodes for each key.
-_IDLE_BYTES = 16 * 2**20
+_DRIVERS_SHARE = 0.8  # Of the memory, at which a driver ends its trial.
 
 
-def seconds_needed(trials: list[Trial]) -> float:
-    return sum(trial.expected_seconds for trial in trials)
+def seconds_needed(trials: list[Trial], cpus: int = 0) -> float:
+    cpus = cpus or machine.cpus()
+    return sum(cost.seconds(trial.settings, cpus) for trial in trials)
 
 
-def time_needed(trials: list[Trial]) -> str:
-    seconds = math.ceil(seconds_needed(trials))
+def time_needed(trials: list[Trial], cpus: int = 0) -> str:
+    seconds = math.ceil(seconds_needed(trials, cpus))
     if seconds < 120:
         return f"about {seconds} s"
     return f"about {seconds / 60:.0f} min" if seconds < 7200 else f"about {seconds / 3600:.1f} h"
 
 
-def _grows(trial: Trial, catalogue: Catalogue) -> bool:
-    scheme = trial.settings["reclaimer"]
-    return (scheme in catalogue.leaky or trial.settings["free"] == "never"
-            or trial.settings["allocator"] == "bump" and trial.settings["free"] != "pool"
-            or trial.settings["stalled"] != "0" and scheme not in catalogue.bounded)
+def _mebibytes(size: float) -> str:
+    return f"{size / 2**20:,.0f} MiB"
 
 
-def show(trials: list[Trial], saved: int, catalogue: Catalogue) -> None:
+def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size: machine.Size) -> list[str]:
+    """In lines. The `further` trials run only if `precision` asks for them."""
+    peaks = [cost.peak_bytes(trial.settings, catalogue, size.cpus) for trial in trials]
+    structure = max((cost.structure_bytes(trial.settings) for trial in trials), default=0)
+    lines = [f"Time: {time_needed(trials, size.cpus)}, builds aside"]
+    if further:
+        lines.append(f"  For the precision, up to {counted(len(further), 'trial')} more, "
+                     f"{time_needed(further, size.cpus)}.")
+    lines.append(f"Memory: about {_mebibytes(max(peaks, default=0))} for the largest trial"
+                 + f", of the machine's {_mebibytes(size.memory)}" * bool(size.memory))
+    if growing := sum(cost.grows(trial.settings, catalogue) for trial in trials):
+        lines.append(f"  In {counted(growing, 'trial')} garbage has no bound. Without it, about "
+                     f"{_mebibytes(structure)} would do.")
+    if full := sum(0 < int(trial.settings.get("max_memory", _DRIVERS_SHARE * size.memory)) < peak
+                   for trial, peak in zip(trials, peaks)):
+        lines.append(f"  Expect {counted(full, 'trial')} to reach the memory limit.")
+    return lines
+
+
+def show(trials: list[Trial], further: list[Trial], saved: int, catalogue: Catalogue) -> None:
     for trial in trials:
         print(trial.command)
     print(f"Trials: {len(trials):,}" + (f", and {saved:,} already saved" if saved else ""))
     print(f"Binaries: {len({trial.triple for trial in trials}):,}")
-    print(f"Time: {time_needed(trials)}, builds aside")
-    largest = _IDLE_BYTES + _BYTES_PER_KEY * max((trial.prefill for trial in trials), default=0)
-    print(f"Memory: about {largest / 2**20:,.0f} MiB for the largest structure, "
-          f"of this machine's {machine.memory_bytes() / 2**20:,.0f} MiB")
-    if growing := sum(_grows(trial, catalogue) for trial in trials):
-        print(f"  In {counted(growing, 'trial')} garbage has no bound, and can grow until max_memory.")
+    print(*needs(trials, further, catalogue, machine.Size(machine.cpus(), machine.memory_bytes())),
+          sep="\n")

@@ -27,6 +27,8 @@ class Catalogue:
     scheme_tunables: dict[str, Tunables]
     bounded: set[str]  # The schemes that bound their garbage under a stalled thread.
     leaky: set[str]
+    thresholds: dict[str, str]  # The main tunable of each scheme that names one.
+    update_bytes: dict[str, int]  # By structure: about what an update that takes effect allocates.
 
     def tunables(self, ds: str, reclaimer: str) -> Tunables:
         return self.structure_tunables[ds] | self.scheme_tunables[reclaimer]
@@ -62,7 +64,11 @@ class Project:
             structure_tunables=tunables("structures", []),
             scheme_tunables=tunables("reclaimers", described["free_tunables"]),
             bounded={name for name, traits in described["reclaimers"].items() if traits["bounds_garbage"]},
-            leaky={name for name, traits in described["reclaimers"].items() if traits["leaks"]})
+            leaky={name for name, traits in described["reclaimers"].items() if traits["leaks"]},
+            thresholds={name: traits["main_threshold"] for name, traits in described["reclaimers"].items()
+                        if traits.get("main_threshold")},
+            update_bytes={name: max(traits.get("node_bytes", 0), traits.get("bytes_per_key", 0))
+                          for name, traits in described["structures"].items()})
 
     def build(self, triples: Iterable[str], jobs: int) -> None:
         self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in sorted(triples)))

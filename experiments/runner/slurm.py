@@ -13,9 +13,11 @@ import time
 from collections.abc import Collection
 from pathlib import Path
 
+from plots.observations import grouped
+
 from ..formats import results, timeline
 from ..formats.text import InputError, counted, one_line, replace_file, say
-from . import options, preview
+from . import preview
 from .folder import Folder, lock
 from .node import Exchange
 from .plan import Trial
@@ -38,12 +40,8 @@ def _call(*command: str, tolerated: str = "") -> str:
 
 
 def split(trials: list[Trial], count: int) -> list[list[Trial]]:
-    """Up to `count` shards of like length. The schemes of one point stay together, and so share a node."""
-    points: dict[str, list[Trial]] = {}
-    for trial in trials:
-        key = sorted(each for each in trial.settings.items()
-                     if each[0] not in ("reclaimer", "free") and not each[0].startswith(options.TUNABLE))
-        points.setdefault(repr(key), []).append(trial)
+    """Up to `count` shards of like length. Trials that are compared stay together, on one node."""
+    points = grouped(trials, lambda trial: trial.block)
     loads = [0.0] * min(count, len(points))
     shard_of: dict[str, int] = {}
     for point in sorted(points.values(), key=preview.seconds_needed, reverse=True):
@@ -155,9 +153,9 @@ def measure(local: Run, project: Project, sbatch_options: list[str], shards: int
             f"as {counted(len(parts), 'job')}")
         declined = cluster.run("trials", f"--array=0-{len(parts) - 1}")
         _merge(run, folder, exchange)
-        todo = run.missing(folder.rows)
-        if todo and not declined:
-            say(f"{counted(len(todo), 'trial')} did not run, as a job was cancelled, timed out or failed. "
+        asked, todo = {trial.id for trial in todo}, run.missing(folder.rows)
+        if (lost := sum(trial.id in asked for trial in todo)) and not declined:
+            say(f"{counted(lost, 'trial')} did not run, as a job was cancelled, timed out or failed. "
                 "The same command resumes.")
             break
     return run, folder

@@ -8,7 +8,7 @@ from tqdm import tqdm
 from ..formats import columns
 from ..formats.columns import Row
 from ..formats.text import InputError, say
-from . import machine
+from . import cost, machine
 from . import trial as one_trial
 from .folder import Folder
 from .perf import Profiler
@@ -47,7 +47,7 @@ def run(trials: list[Trial], folder: Folder, project: Project, binary_ids: Mappi
 
 
 def _weight(trial: Trial) -> int:
-    return round(1000 * trial.expected_seconds)
+    return round(1000 * cost.seconds(trial.settings, machine.cpus()))
 
 
 def _progress_bar(trials: list[Trial]) -> tqdm:

@@ -12,6 +12,7 @@ Parser = Callable[[object], str]
 
 _COUNT_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _MICROSECONDS = {"us": 1, "ms": 10**3, "s": 10**6, "sec": 10**6, "min": 60 * 10**6, "h": 3600 * 10**6}
+_WARMUP_CAP = "20000ms"  # The driver's default.
 _BYTES = {"": 1, "b": 1} | {letter + suffix: 1024**power for power, letter in enumerate("kmgt", 1)
                             for suffix in ("", "b", "ib")}
 
@@ -64,6 +65,42 @@ def duration(value: object) -> str:
 
 def seconds(parsed_duration: str) -> Decimal:
     return Decimal(parsed_duration.removesuffix("ms")) / 1000
+
+
+def _is_off(value: object) -> bool:
+    return bool(re.fullmatch(r"0+(\.0*)?\s*([num]?s|sec|min|h)?", word(value)))
+
+
+def warmup(value: object) -> str:
+    name, colon, cap = (part.strip() for part in word(value).partition(":"))
+    try:
+        if name == "auto":
+            return f"auto:{duration(cap)}" if colon and duration(cap) != _WARMUP_CAP else name
+        return "0" if _is_off(value) else duration(value)
+    except InputError as error:
+        raise InputError(f'expected a time such as "2s", or "auto", or "auto:1min" with a cap; found '
+                         f'{value!r}') from error
+
+
+def longest_warmup(parsed: str) -> float:
+    """In seconds."""
+    return float(seconds(_WARMUP_CAP if parsed == "auto" else parsed.removeprefix("auto:") or "0"))
+
+
+def think_time(value: object) -> str:
+    units = {"ns": 1} | {unit: 1000 * worth for unit, worth in _MICROSECONDS.items()}
+    nanoseconds = Decimal(0) if _is_off(value) else quantity(value, units, '"280ns" or "2us"')
+    if nanoseconds > 10**9:
+        raise InputError(f"expected a time of up to a second, not {value!r}")
+    return f"{int(nanoseconds)}ns"
+
+
+def precision(value: object) -> float:
+    """A share. Without its sign, 0.03 could mean either."""
+    number = Decimal(0) if _is_off(value) else quantity(value, {"%": 1}, '"3%"')
+    if number > 100:
+        raise InputError(f'expected a percentage up to "100%", not {value!r}')
+    return float(number) / 100
 
 
 def size(value: object) -> str:

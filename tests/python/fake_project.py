@@ -75,9 +75,11 @@ class FakeProject:
                                'treiber_stack,nbr_plus,no,"no read phase, so no restart"\n')
         self.write("describe.json", json.dumps({
             "reclaimers": {name: {"bounds_garbage": name == "hp", "leaks": name == "none",
+                                  "main_threshold": "threshold" * (name == "hp"),
                                   "tunables": [tunable("threshold")] * (name == "hp")}
                            for name in self.schemes},
-            "structures": {name: {"kind": kind, "tunables": []} for name, kind in STRUCTURES.items()},
+            "structures": {name: {"kind": kind, "tunables": [], "node_bytes": 32, "bytes_per_key": 48}
+                           for name, kind in STRUCTURES.items()},
             "free_tunables": [tunable("free_rate")]}))
 
     def run(self, experiment, *arguments, out=True):

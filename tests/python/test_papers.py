@@ -9,7 +9,7 @@ import pytest
 
 from experiments.formats import manifest, results, timeline
 from experiments.formats.text import exit_status
-from experiments.runner import command, experiment, machine, perf, preview
+from experiments.runner import command, cost, experiment, machine, perf, preview
 from experiments.runner.project import Project
 from experiments.runner.run import Request, Run
 from fake_project import REPOSITORY
@@ -50,6 +50,8 @@ def test_every_figure_and_claim_has_trials_and_takes_a_further_scheme(name, scal
     missing = run.plan.catalogue.missing
     assert all("ebr" in settings(run, figure, "reclaimer") for figure in run.figures) or missing
     assert run.claims and all(claim.contrasts for claim in run.claims) or missing
+    assert all(claim.no_control or claim.controls and all(each.contrasts for each in claim.controls)
+               for claim in run.claims) or missing
     assert all(each.figure.differs for each in run.experiment.sweeps)
 
 
@@ -68,19 +70,23 @@ def test_the_manual_names_every_figure():
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_sample_opens_whole(name):
-    """It is also the proof that results of format 1 still open."""
     run, saved = manifest.read(SAMPLE / name), results.read(SAMPLE / name / "results.csv.gz")
     by_id = {trial.row["trial_id"]: trial for trial in observations.observe(saved.rows)}
     assert not saved.notes and {each for figure in run.figures for each in figure.trial_ids} == set(by_id)
-    assert all(verdicts.judge(claim, run, by_id).ours.interval for claim in run.claims)
+    findings = [verdicts.judge(claim, run, by_id) for claim in run.claims]
+    assert all(each.ours and each.ours.interval or each.verdict == verdicts.OTHER_HARDWARE
+               for each in findings)
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_the_estimate_of_time_fits_the_sample(name):
-    trials = planned(name, "quick", 2).plan.trials
-    rows = [row for row in results.read(SAMPLE / name / "results.csv.gz").rows if row["trial_id"] in trials]
-    taken = sum(float(row["elapsed_s"]) + float(row["prefill_s"]) for row in rows)
-    assert 0.5 < preview.seconds_needed([trials[row["trial_id"]] for row in rows]) / taken < 2
+def test_the_estimates_of_time_and_of_leaks_fit_the_sample(name):
+    plan = planned(name, "quick", 2).plan
+    rows = results.read(SAMPLE / name / "results.csv.gz").rows
+    runs = [(plan.trials[row["trial_id"]], row) for row in rows if row["trial_id"] in plan.trials]
+    taken = sum(float(row[column]) for _, row in runs for column in ("elapsed_s", "prefill_s", "warmup_s"))
+    assert 0.5 < preview.seconds_needed([trial for trial, _ in runs], 2) / taken < 2
+    expected = max(cost.peak_bytes(trial.settings, plan.catalogue, 2) for trial, _ in runs)
+    assert 0.7 < expected / max(1024 * int(row["peak_rss_kb"]) for _, row in runs) < 4
 
 
 def test_timelines_and_tables_are_redrawn_from_the_sample(tmp_path):
@@ -95,7 +101,7 @@ def test_timelines_and_tables_are_redrawn_from_the_sample(tmp_path):
     assert plots.main([str(tmp_path / "all"), "--out", str(tmp_path / "out")]) == 0
     assert {path.name for path in (tmp_path / "out/one").iterdir()} == {
         "fig4-epoch_garbage.png", "fig4-epoch_garbage.pdf", "fig6-batches.png", "fig6-batches.pdf",
-        "table2-table.csv", "report.html"}
+        "table2-table.csv", "report.html", "verdicts.csv"}
     assert b"/Type3" not in (tmp_path / "out/one/fig6-batches.pdf").read_bytes()
     page = (tmp_path / "out/report.html").read_text()
     assert "debra (amortized free)" in page and "Time flushing" in page and verdicts.OTHER_HARDWARE in page

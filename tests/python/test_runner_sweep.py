@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import resource
 import shutil
 import signal
@@ -219,7 +220,14 @@ def test_a_dry_run_prints_trials_time_and_memory_and_touches_nothing(project, ca
     assert project.run(sweep, "--dry-run") == 0
     out = capfd.readouterr().out
     assert out.count("--key-range 2000000") == 10
-    assert "Time: about 10 min" in out and "Memory: about 138 MiB" in out and "In 5 trials garbage" in out
+    assert "Time: about 10 min" in out
+    assert "In 5 trials garbage has no bound. Without it, about 138 MiB" in out
+    assert re.search(r"Memory: about \d,\d{3} MiB", out) and "memory limit" not in out
+    assert project.run(sweep.replace('"none", ', ""), "--dry-run") == 0
+    assert "Memory: about 138 MiB" in capfd.readouterr().out
+    sweep += '\npaper_machine = { cpus = 96, memory = "1G" }'
+    assert project.run(sweep, "--dry-run", "--scale=paper") == 0
+    assert re.search("paper's machine, with 96 CPUs(?s:.*)Expect 5 trials to reach", capfd.readouterr().out)
     assert not project.out.exists() and not (project.root / "build").exists()
 
 

@@ -1,0 +1,90 @@
+"""A rough model of the time and the memory that a trial takes."""
+
+import math
+import re
+
+from . import options, values
+from .options import Settings
+from .project import Catalogue
+
+_IDLE_BYTES = 16 * 2**20
+_BYTES_PER_KEY = 128  # An external tree has two nodes for each key.
+_SET_UP_SECONDS = 0.02
+_CYCLES_OF_A_WARM_UP = 4
+_USUAL_BATCH = 250
+
+
+def prefill(settings: Settings) -> int:
+    """How many keys the driver inserts before the timing."""
+    if "prefill" in settings or "key_range" not in settings:
+        return int(settings.get("prefill") or int(settings["ops"]) // 9)
+    insert, delete, put = (float(settings[key]) for key in options.MIX)
+    share = (insert + put) / (insert + put + delete) if insert + put + delete else 0.5
+    return round(int(settings["key_range"]) * share)
+
+
+def _search_seconds(settings: Settings) -> float:
+    """Only the driver knows whether `auto` will emulate transactions, so this takes it that it does."""
+    name, keys = settings["ds"], prefill(settings)
+    linear = (re.search("(?<!skip)_list", name) or settings.get("set.max_height") == "1"
+              or settings.get("set.uniform_heights") == "1")
+    if name.startswith("htm_") and settings.get("htm") not in ("rtm", "power"):
+        return 4e-6 + 45e-9 * keys * bool(linear)
+    if linear:
+        return 50e-9 + 2e-9 * keys
+    steps = 4 if re.search("hash|queue|stack|noop", name) else math.log2(keys + 2)
+    return 12e-9 * steps * (1 + min(keys / 250_000, 2))  # Large structures miss the caches.
+
+
+def _operation_seconds(settings: Settings) -> float:
+    return _search_seconds(settings) + int(settings.get("think", "0").removesuffix("ns")) * 1e-9
+
+
+def _effective_share(settings: Settings) -> float:
+    """Of the operations, those that change the structure once its size has settled."""
+    insert, delete, put = (float(settings[key]) / 100 for key in options.MIX)
+    return put + (2 * insert * delete / (insert + delete) if insert + delete else 0)
+
+
+def _running(settings: Settings, cpus: int) -> int:
+    return min(int(settings["threads"]), cpus)
+
+
+def _warm_up_seconds(settings: Settings, cpus: int) -> float:
+    asked = settings.get("warmup", "")
+    if not asked.startswith("auto"):
+        return values.longest_warmup(asked)
+    if settings["reclaimer"] == "none" or settings["free"] == "never" or not _effective_share(settings):
+        return _SET_UP_SECONDS
+    batch = max([_USUAL_BATCH, *(int(settings.get(f"set.{name}", 0)) for name in ("bag_size", "scan_every"))])
+    each = 2 * _operation_seconds(settings) / _effective_share(settings)
+    waiting = int(settings["threads"]) / _running(settings, cpus)
+    return min(_SET_UP_SECONDS + _CYCLES_OF_A_WARM_UP * batch * each * waiting, values.longest_warmup(asked))
+
+
+def _workload_seconds(settings: Settings, cpus: int) -> float:
+    counted = int(settings.get("ops", 0)) * _operation_seconds(settings) / _running(settings, cpus)
+    return _warm_up_seconds(settings, cpus) + float(values.seconds(settings.get("duration", "0ms"))) + counted
+
+
+def seconds(settings: Settings, cpus: int) -> float:
+    filling = prefill(settings) * _search_seconds(settings) / _running(settings, cpus)
+    return _SET_UP_SECONDS + filling + _workload_seconds(settings, cpus) + (settings.get("perf") == "true")
+
+
+def grows(settings: Settings, catalogue: Catalogue) -> bool:
+    scheme = settings["reclaimer"]
+    return (scheme in catalogue.leaky or settings["free"] == "never"
+            or settings["allocator"] == "bump" and settings["free"] != "pool"
+            or settings["stalled"] != "0" and scheme not in catalogue.bounded)
+
+
+def structure_bytes(settings: Settings) -> float:
+    return _IDLE_BYTES + _BYTES_PER_KEY * prefill(settings)
+
+
+def peak_bytes(settings: Settings, catalogue: Catalogue, cpus: int) -> float:
+    """With what it leaks, if every thread that has a CPU runs as fast as one alone."""
+    operations = _workload_seconds(settings, cpus) * _running(settings, cpus) / _operation_seconds(settings)
+    leaked = operations * _effective_share(settings) * catalogue.update_bytes[settings["ds"]]
+    return structure_bytes(settings) + leaked * grows(settings, catalogue)

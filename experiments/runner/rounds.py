@@ -1,0 +1,71 @@
+"""How many rounds each figure gets: its `trials`, and with `precision` more until its intervals are narrow.
+
+The answer follows from the saved rows alone, so a run that is resumed stops where one in one piece would.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from plots import estimates
+from plots.observations import Observation, grouped, observe
+
+from ..formats.columns import Row
+from ..formats.manifest import Claim, Contrast
+from . import order
+from .experiment import Sweep
+from .plan import Plan
+
+_SPENT = "warning: max_trials is spent"
+
+
+@dataclass
+class Rounds:
+    due: dict[str, int]  # By figure. A round is due only once those before it have run.
+    unmet: list[str] = field(default_factory=list)  # What the budget left too wide.
+
+
+def is_about_budget(warning: str) -> bool:
+    """Such a one may stop being true, unlike those about how the rows were measured."""
+    return warning.startswith(_SPENT)
+
+
+def _own_comparisons(plan: Plan, sweep: Sweep) -> Iterator[Claim]:
+    """For a figure without claims: each series over the first, and a series that is alone over nothing."""
+    for trials in order.side_by_side(plan, sweep.figure):
+        first, *others = ([trial.id for trial in point]
+                          for point in grouped(trials, lambda trial: trial.point).values())
+        for contrast in [Contrast(each, first) for each in others] or [Contrast(first, [])]:
+            yield Claim(f"the figure {sweep.figure.name}", figures=[sweep.figure.name], contrasts=[contrast],
+                        y=(sweep.figure.y or [Claim.y])[0], precision=sweep.precision)
+
+
+def _is_wide(claim: Claim, rounds: int, by_id: Mapping[str, Observation]) -> bool:
+    """False too while a trial has not run, and if one has no value, which no further round would mend."""
+    def values(ids: list[str]) -> list[float]:
+        found = (by_id[each].measured(claim.y) if each in by_id else None for each in ids[:rounds])
+        return [number for number in found if number is not None] if ids else [1.0] * rounds
+
+    samples = [(values(each.of), values(each.over)) for each in claim.contrasts]
+    if any(len(side) < rounds or sum(side) <= 0 for sample in samples for side in sample):
+        return False
+    return not estimates.estimate(samples, claim.summary, anytime=True).is_within(claim.precision)
+
+
+def decide(plan: Plan, sweeps: list[Sweep], claims: list[Claim], rows: list[Row]) -> Rounds:
+    least = {sweep.figure.name: sweep.trials for sweep in sweeps}
+    found = Rounds(dict(least))
+    watched = [claim for claim in claims if claim.precision and claim.contrasts]
+    claimed = {name for claim in watched for name in claim.figures}
+    watched += [each for sweep in sweeps if sweep.precision and sweep.figure.name not in claimed
+                for each in _own_comparisons(plan, sweep)]
+    by_id = {trial.row["trial_id"]: trial for trial in observe(rows if watched else [])}
+    for claim in watched:
+        budget = min(len(side) for each in claim.contrasts for side in (each.of, each.over) if side)
+        count = min(budget, *(least[name] for name in claim.figures))
+        while (wide := _is_wide(claim, count, by_id)) and count < budget:
+            count += 1
+        if wide:
+            found.unmet.append(f"{_SPENT}: after {budget} rounds, {claim.name} has an interval that reaches "
+                               f"further than {100 * claim.precision:g}%")
+        found.due |= {name: max(found.due[name], count) for name in claim.figures}
+    return found
