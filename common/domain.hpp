@@ -138,8 +138,8 @@ class domain {
 
  private:
   friend thread;
-  friend Allocator& allocator_of(domain& self, std::size_t id) {
-    return self.threads_->seats()[id]->heap().allocator();
+  friend detail::heap<Allocator>& heap_of(domain& self, std::size_t id) {
+    return self.threads_->seats()[id]->heap();
   }
 
   [[gnu::cold]] seat& take_seat() {

@@ -43,6 +43,8 @@ struct inspection {
   std::uint64_t height = 0;     // in a tree, the most links from the root to a key
   std::uint64_t depth_sum = 0;  // in a tree, the links from the root summed over all keys
   std::string_view defect;      // the first invariant found broken
+  std::uint64_t leaves = 0;     // in a tree
+  std::uint64_t internals = 0;
 
   void add(key_type key, std::uint64_t depth = 0) {
     ++size;
@@ -50,6 +52,8 @@ struct inspection {
     depth_sum += depth;
     if (depth > height) height = depth;
   }
+
+  void add_node(bool is_leaf) { ++(is_leaf ? leaves : internals); }
 
   // Returns whether everything has held so far. A walk should stop when not, as it may be in a cycle.
   bool require(bool holds, std::string_view otherwise) {

@@ -94,6 +94,7 @@ class abtree {
     std::optional<std::uint64_t> leaf_depth;
     for (std::vector<subtree> pending{{tree_.root(), 1, max_key + 1, 0}}; !pending.empty();) {
       const subtree at = pending.back();
+      found.add_node(at.top.tagged());
       pending.pop_back();
       const unsigned fewest = at.depth > 0 ? a_ : at.top.tagged() ? 0 : 2;
       found.require(relaxed_balance || at.top->weight == 1, "a weight violation remains");

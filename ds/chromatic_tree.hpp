@@ -78,6 +78,7 @@ class chromatic_tree {
     std::optional<std::uint64_t> path_weight;
     for (std::vector<subtree> pending{{tree_.root(), 0, sentinel + 1, 0, 0, true}}; !pending.empty();) {
       const auto [top, least, above, depth, blacks_above, must_be_black] = pending.back();
+      found.add_node(top.tagged());
       pending.pop_back();
       found.require(relaxed_balance || top->weight <= 1, "a node is still overweight");
       found.require(top->weight > 0 || !((must_be_black && !relaxed_balance) || top.tagged()),

@@ -219,6 +219,7 @@ class occ_tree {
     if (top->is_present()) found.add(top->key, depth);
     const int left = inspect_subtree(found, top, false, least, top->key - 1, depth + 1);
     const int right = inspect_subtree(found, top, true, top->key + 1, most, depth + 1);
+    found.add_node(left + right == 0);
     found.require(top->parent.load().plain() == parent, "a parent link is wrong");
     found.require(!top->lock.held() && top->version.load(relaxed) % node::version_step == 0,
                   "a node is still locked, shrinking or unlinked");

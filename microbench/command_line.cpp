@@ -56,7 +56,8 @@ class setbench_flags {
       flag_ = *next_++;
       if (!rewrite_flag()) words_.push_back(flag_);
     }
-    if (no_prefill_) words_.insert(words_.end(), {"--prefill", "0"});
+    flag_ = "-nprefill";
+    if (no_prefill_) emit("--prefill", "0");
     return std::move(words_);
   }
 
@@ -75,7 +76,7 @@ class setbench_flags {
     } else if (flag_ == "-dist-uniform") {
       emit("--dist", "uniform");
     } else if (flag_ == "-dist-zipf") {
-      emit("--dist", "zipf:" + value());
+      emit("--dist", "zipf:" + (has_value() ? value() : "0.5"));
     } else if (flag_ == "-nprefill") {
       const std::string threads = value();
       no_prefill_ = is_zero(threads);
@@ -83,9 +84,11 @@ class setbench_flags {
     } else if (flag_ == "-rq" || flag_ == "-nrq") {
       if (!is_zero(value())) throw usage_error(flag_ + ": range queries are not supported; it must be 0");
     } else if (flag_ == "-rqsize") {
-      value();
+      line_.range_size = value();
     } else {
-      return false;
+      // Setbench's ways to prefill all aim at a size, which ours reaches exactly.
+      return flag_ == "-p" || flag_ == "-prefill-insert" || flag_ == "-prefill-mixed" ||
+             flag_ == "-prefill-hybrid";
     }
     return true;
   }
@@ -95,11 +98,13 @@ class setbench_flags {
   }
 
   // A negative number is a value, though a bad one. Anything else with a dash is the next flag.
+  [[nodiscard]] bool has_value() const {
+    return next_ != end_ &&
+           (!next_->starts_with('-') || std::isdigit(static_cast<unsigned char>((*next_)[1])) != 0);
+  }
+
   std::string value() {
-    if (next_ == end_ ||
-        (next_->starts_with('-') && std::isdigit(static_cast<unsigned char>((*next_)[1])) == 0)) {
-      throw usage_error(flag_ + ": needs a value");
-    }
+    if (!has_value()) throw usage_error(flag_ + ": needs a value");
     return *next_++;
   }
 

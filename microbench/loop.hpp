@@ -25,6 +25,7 @@ struct mix {
 
 struct tally {
   std::uint64_t ops = 0;
+  std::uint64_t lookups = 0;
   std::uint64_t added = 0;
   std::uint64_t removed = 0;
   std::uint64_t replaced = 0;
@@ -41,6 +42,7 @@ struct tally {
   }
   void operator+=(const tally& other) {
     ops += other.ops;
+    lookups += other.lookups;
     added += other.added;
     removed += other.removed;
     replaced += other.replaced;
@@ -69,6 +71,7 @@ template <class Map, class Thread>
 [[gnu::always_inline]] inline void apply_to_map(Map& map, Thread& self, request next, const mix& shares,
                                                 tally& done) {
   if (next.dice >= shares.put_below) {
+    ++done.lookups;
     if (map.find(self, next.key).value_or(next.key) != next.key) ++done.wrong_values;
   } else if (next.dice < shares.insert_below) {
     if (map.insert(self, next.key, next.key)) done.add(next.key);

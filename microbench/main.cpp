@@ -6,6 +6,7 @@
 #include "microbench/errors.hpp"
 #include "microbench/memory.hpp"
 #include "microbench/output.hpp"
+#include "microbench/setbench.hpp"
 #include "microbench/trial.hpp"
 
 namespace smr::detail::bench {
@@ -26,13 +27,16 @@ std::string help(const std::string& options_text, const triple& subject) {
   }
   return text +
          "\nSetbench's flags:\n  -nwork N  -nprefill N  -i P  -d P  -insdel I D  -k K  -t MILLISECONDS  "
-         "-prefillsize N\n  -dist-uniform  -dist-zipf THETA  -pin LIST  -rq 0  -rqsize N  -nrq 0\n";
+         "-prefillsize N\n  -dist-uniform  -dist-zipf [THETA]  -pin LIST  -rq 0  -rqsize N  -nrq 0\n"
+         "  -p  -prefill-insert  -prefill-mixed  -prefill-hybrid\n";
 }
 
 int report(const triple& subject, const options& chosen, const result& found) {
-  constexpr std::array writers{as_csv, as_json, as_setbench};
+  const row cells = make_row(subject, chosen, found);
   const int written =
-      print(writers[static_cast<std::size_t>(chosen.format)](make_row(subject, chosen, found)));
+      print(chosen.format == output_format::setbench ? as_setbench(cells, subject, chosen, found)
+            : chosen.format == output_format::json   ? as_json(cells)
+                                                     : as_csv(cells));
   if (found.status == status::ok) return written;
   say((found.status == status::invalid ? "invalid trial: " : "") + found.detail);
   return found.status == status::memory_limit ? exit_memory_limit : exit_failed;

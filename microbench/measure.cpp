@@ -77,6 +77,7 @@ class timed_phase {
     sample_until_the_end();
     await_workers();
     after_ = on_.target.totals();
+    sample_threads(after_.garbage - cold_.garbage);
     if (!wake_up_.is_open()) wake_up_.arrive();
     counted_.arrive();
   }
@@ -205,10 +206,16 @@ class timed_phase {
     const std::int64_t nodes = std::max<std::int64_t>(*sum - cold_.garbage, 0);
     found_.garbage.add(at_ns, nodes);
     steadiness_.add(at_ns, nodes);
+    sample_threads(nodes);
     if (sampler_track_ != nullptr) {
       const std::uint64_t ticks = now_ticks();
       sampler_track_->record({ticks, ticks, nodes, timeline_event::garbage});
     }
+  }
+
+  // Where threads free each other's nodes a thread's own count wanders, but none holds more than all.
+  void sample_threads(std::int64_t of_all) {
+    found_.thread_peak = std::max(found_.thread_peak, std::min(on_.target.most_garbage_of_a_seat(), of_all));
   }
 
   // A scheme that waits for a grace period keeps a worker in its last operation until the stalled wake up.

@@ -16,6 +16,8 @@ class interpreter {
       : line_(line), subject_(subject), host_(host) {}
 
   options run() && {
+    chosen_.setbench_script = spelt("--threads") == "-nwork";
+    chosen_.range_size = one_line(line_.range_size);
     read_threads();
     read_placement();
     read_mix();
@@ -81,7 +83,7 @@ class interpreter {
       chosen_.cpus = order == 0 ? compact_order(host_.cpus) : scatter_order(host_.cpus);
       if (order == 2) chosen_.cpus.clear();
     });
-    if (!given("--pin") && spelt("--threads") == "-nwork") {
+    if (!given("--pin") && chosen_.setbench_script) {
       chosen_.pin = "none";
       chosen_.cpus.clear();
     }
@@ -115,6 +117,7 @@ class interpreter {
   void read_keys() {
     read_count("--key-range", chosen_.key_range, 1, key_range_limit);
     read_count("--prefill", chosen_.prefill, 0, key_range_limit);
+    chosen_.prefill_was_given = given("--prefill") && spelt("--prefill") != "-nprefill";
     read_count("--seed", chosen_.seed, 0, UINT64_MAX);
     read_count("--trial", chosen_.trial, 0, UINT64_MAX);
     read("--dist", [&](const std::string& text) {
@@ -227,10 +230,14 @@ class interpreter {
     });
     read_count("--timeline-events", chosen_.timeline_events, 0, 1000 * million);
     if (given("--timeline-events") && !given("--timeline")) refuse({"--timeline-events"}, "needs --timeline");
-    if (spelt("--threads") == "-nwork") chosen_.format = output_format::setbench;
+    if (chosen_.setbench_script) chosen_.format = output_format::setbench;
     read("--format", [&](const std::string& text) {
       chosen_.format = static_cast<output_format>(parse_choice(text, {"csv", "json", "setbench"}));
     });
+    chosen_.papi_unasked =
+        chosen_.setbench_script && chosen_.format == output_format::setbench && !given("--papi");
+    if (chosen_.papi_unasked)
+      chosen_.papi = {"PAPI_L1_DCM", "PAPI_L2_TCM", "PAPI_L3_TCM", "PAPI_TOT_CYC", "PAPI_TOT_INS"};
   }
 
   void read_memory() {

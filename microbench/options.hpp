@@ -33,6 +33,7 @@ struct options {
   distribution dist = distribution::uniform;
   std::uint64_t theta = 0;  // in millionths
   std::uint64_t prefill = 0;
+  bool prefill_was_given = false;
 
   // Exactly one of the two is set.
   std::optional<std::uint64_t> duration_ns;
@@ -47,6 +48,7 @@ struct options {
   std::uint64_t max_memory = 0;
 
   std::vector<std::string> papi;
+  bool papi_unasked = false;
   bool latency = false;
   std::string timeline;
   std::size_t timeline_events = 100'000;
@@ -54,6 +56,8 @@ struct options {
   std::uint64_t seed = 1;
   std::uint64_t trial = 0;
   output_format format = output_format::csv;
+  bool setbench_script = false;  // -nwork was given
+  std::string range_size;
 
   // Whether each thread has a fixed series of operations that all succeed.
   [[nodiscard]] bool scripted() const {

@@ -1,6 +1,5 @@
 #include "microbench/output.hpp"
 
-#include <algorithm>
 #include <nlohmann/json.hpp>
 
 namespace smr::detail::bench {
@@ -40,18 +39,6 @@ std::string as_json(const row& cells) {
     }
   }
   return object.dump(-1, ' ', false, json::error_handler_t::replace) + '\n';
-}
-
-std::string as_setbench(const row& cells) {
-  const auto text_of = [&](const char* column) {
-    return std::ranges::find(cells, column, &cell::column)->text;
-  };
-  std::string lines;
-  for (const cell& each : cells) lines += each.column + '=' + each.text + '\n';
-  const std::string throughput = text_of("throughput_ops_s");
-  lines += "total_ops=" + text_of("ops") + '\n';
-  lines += "total_throughput=" + throughput.substr(0, throughput.find('.')) + '\n';
-  return lines + "validate_result=" + (text_of("status") == "ok" ? "success" : "fail") + '\n';
 }
 
 }  // namespace smr::detail::bench

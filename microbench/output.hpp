@@ -9,6 +9,5 @@ namespace smr::detail::bench {
 
 std::string as_csv(const row& cells);
 std::string as_json(const row& cells);
-std::string as_setbench(const row& cells);
 
 }  // namespace smr::detail::bench

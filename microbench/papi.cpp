@@ -27,14 +27,14 @@ void destroy(int& set) {
 
 }  // namespace
 
-std::vector<std::string> countable_events(const std::vector<std::string>& events) {
+std::vector<std::string> countable_events(const std::vector<std::string>& events, bool quietly) {
   if (events.empty()) return {};
   const int version = PAPI_library_init(PAPI_VER_CURRENT);
   int set = PAPI_NULL;
   int status = version == PAPI_VER_CURRENT ? PAPI_thread_init(pthread_self) : std::min(version, PAPI_EINVAL);
   if (status == PAPI_OK) status = PAPI_create_eventset(&set);
   if (status != PAPI_OK) {
-    say("--papi: nothing is counted, since PAPI cannot start: " + explain(status));
+    if (!quietly) say("--papi: nothing is counted, since PAPI cannot start: " + explain(status));
     return {};
   }
 
@@ -55,7 +55,7 @@ std::vector<std::string> countable_events(const std::vector<std::string>& events
     }
   }
   destroy(set);
-  if (!left_out.empty())
+  if (!left_out.empty() && !quietly)
     say("--papi: cannot count " + left_out +
         (unavailable.empty() ? "" : "; no hardware counters: " + unavailable));
   return countable;

@@ -8,9 +8,9 @@
 
 namespace smr::detail::bench {
 
-// Those of the events that this machine can count together. Says why, once, if that is not all of them.
-// Throws usage_error for a name that PAPI does not know.
-std::vector<std::string> countable_events(const std::vector<std::string>& events);
+// Those of the events that this machine can count together. Unless `quietly`, it says why if that is not all
+// of them. Throws usage_error for a name that PAPI does not know.
+std::vector<std::string> countable_events(const std::vector<std::string>& events, bool quietly);
 
 // Counts for the thread that makes it.
 class thread_counters {

@@ -3,8 +3,8 @@
 
 namespace smr::detail::bench {
 
-std::vector<std::string> countable_events(const std::vector<std::string>& events) {
-  if (!events.empty())
+std::vector<std::string> countable_events(const std::vector<std::string>& events, bool quietly) {
+  if (!events.empty() && !quietly)
     say("--papi: nothing is counted, since this driver was built without PAPI (libpapi-dev)");
   return {};
 }

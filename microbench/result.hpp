@@ -13,6 +13,8 @@
 
 namespace smr::detail::bench {
 
+using hardware_count = std::pair<std::string, long long>;
+
 // Of the timed phase alone, but for the first two.
 struct measurement {
   tally warmup;
@@ -27,8 +29,9 @@ struct measurement {
   std::vector<totals::event> events;
   std::vector<totals::event> transactions;
   garbage_series garbage;
-  bool pinned = false;  // whether the kernel had every worker on the CPU asked for
-  std::vector<std::pair<std::string, long long>> counters;
+  std::int64_t thread_peak = 0;  // the most garbage that one thread was seen to hold
+  bool pinned = false;           // whether the kernel had every worker on the CPU asked for
+  std::vector<hardware_count> counters;
   std::optional<latency_histogram> latency;
 };
 

@@ -155,6 +155,7 @@ class row_maker {
     const std::optional<double> average = timed.garbage.average();
     number("garbage_avg", average ? printed("%.1f", *average) : "");
     number("garbage_peak", timed.garbage.peak());
+    number("garbage_thread_peak", timed.thread_peak);
     number("garbage_samples", timed.garbage.samples());
     std::string events;
     for (const auto& [name, count] : timed.events) pack(events, std::string(name), std::to_string(count));

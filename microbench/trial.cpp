@@ -5,6 +5,7 @@
 #include <cstring>
 #include <mutex>
 
+#include "microbench/construct.hpp"
 #include "microbench/errors.hpp"
 #include "microbench/memory.hpp"
 #include "microbench/papi.hpp"
@@ -19,9 +20,9 @@ class trial {
       : subject_(subject), chosen_(chosen), abandon_(abandon) {}
 
   result run() && {
-    const std::vector<std::string> papi_events = countable_events(chosen_.papi);
+    const std::vector<std::string> papi_events = countable_events(chosen_.papi, chosen_.papi_unasked);
     if (chosen_.numa) request_numa_policy(*chosen_.numa);
-    construct();
+    make_target();
     if (!chosen_.timeline.empty())
       trace_.emplace(chosen_.timeline, chosen_.threads, chosen_.timeline_events, chosen_.domain.max_threads);
     try {
@@ -35,18 +36,9 @@ class trial {
   }
 
  private:
-  void construct() {
-    try {
-      const allocation_cap cap(std::min(chosen_.max_memory, free_bytes()));
-      target_ = subject_.make(chosen_.domain, chosen_.key_range);
-    } catch (const std::bad_alloc&) {
-      throw usage_error("--key-range: even empty, " + std::string(subject_.structure_name) +
-                        " does not fit in memory with this range and these tunables");
-    } catch (const htm_unavailable& error) {
-      throw usage_error(std::string("--htm: ") + error.what());
-    } catch (const std::invalid_argument& error) {
-      throw usage_error(std::string("--set: ") + error.what());
-    }
+  void make_target() {
+    target_ =
+        construct(subject_, chosen_, [this] { return subject_.make(chosen_.domain, chosen_.key_range); });
     const auto in_force = target_->settings().values();
     found_.tunables.assign(in_force.begin(), in_force.end());
     if (!target_->totals().transactions.empty()) found_.htm = target_->settings().htm;

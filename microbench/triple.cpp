@@ -51,7 +51,7 @@ static_assert(check_structure<structure_type, domain_type>() && check_identity<a
 class alignas(cache_line) real_participant final : public participant {
  public:
   real_participant(domain_type& memory, structure_type& structure)
-      : self_(memory), structure_(structure), allocator_(allocator_of(memory, self_.id())) {}
+      : self_(memory), structure_(structure), allocator_(heap_of(memory, self_.id()).allocator()) {}
 
   void run(lane& state, const request* script, std::uint64_t count) override {
     run_operations(structure_, self_, state, script, count);
@@ -78,13 +78,19 @@ class real_instance final : public instance {
   }
   [[nodiscard]] const smr::settings& settings() const override { return domain_.settings(); }
   [[nodiscard]] std::int64_t garbage() const override { return domain_.garbage(); }
+  [[nodiscard]] std::int64_t most_garbage_of_a_seat() override {
+    std::int64_t most = 0;
+    for (std::size_t id = 0; id < domain_.seats(); ++id)
+      most = std::max(most, heap_of(domain_, id).garbage());
+    return most;
+  }
   [[nodiscard]] smr::totals totals() const override { return domain_.totals(); }
   [[nodiscard]] inspection inspect() const override { return structure_->inspect(); }
   void drain() override { domain_.drain(); }
   void destroy_structure() override { structure_.reset(); }
   [[nodiscard]] region_bytes region_usage() override {
     region_bytes sum;
-    for (std::size_t id = 0; id < domain_.seats(); ++id) add_usage(sum, allocator_of(domain_, id));
+    for (std::size_t id = 0; id < domain_.seats(); ++id) add_usage(sum, heap_of(domain_, id).allocator());
     return sum;
   }
 

@@ -40,6 +40,7 @@ class instance {
   virtual std::unique_ptr<participant> join() = 0;
   [[nodiscard]] virtual const smr::settings& settings() const = 0;
   [[nodiscard]] virtual std::int64_t garbage() const = 0;
+  [[nodiscard]] virtual std::int64_t most_garbage_of_a_seat() { return 0; }
   [[nodiscard]] virtual smr::totals totals() const = 0;
   // The rest are for when every participant is gone.
   [[nodiscard]] virtual inspection inspect() const = 0;

@@ -110,6 +110,7 @@ struct leaf_tree {
     std::vector<subtree> pending{{root.child[0].load(), 0, root.key, 0}};
     while (!pending.empty()) {
       const auto [top, least, above, depth] = pending.back();
+      found.add_node(top.tagged());
       pending.pop_back();
       found.require(!top.marked(), "an edge is still marked");
       if (!found.require(top->key >= least && top->key < above, "a key is outside its subtree's range"))

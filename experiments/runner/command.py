@@ -65,7 +65,7 @@ def _requests(arguments: argparse.Namespace, root: Path,
             for typed, file in zip(arguments.experiments, files)], out
 
 
-def _plan(requests: list[Request], project: Project) -> list[Run]:
+def _plan(requests: list[Request], project: Project, elsewhere: bool) -> list[Run]:
     """All of them before any runs, so that a mistake in the last shows at once."""
     runs = [Run(request, project, machine.here()) for request in requests]
     figures = [name for run in runs for name in run.plan.figures]
@@ -74,6 +74,7 @@ def _plan(requests: list[Request], project: Project) -> list[Run]:
     runs = [run for run in runs if run.figures]
     for run in runs:
         run.announce()
+        run.vet(elsewhere)
     return runs
 
 
@@ -89,7 +90,7 @@ def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run
     shards = int(values.count(1, 1000)(arguments.shards)) if arguments.shards else None
     requests, out = _requests(arguments, root, program)
     project = Project(root)
-    runs = _plan(requests, project)
+    runs = _plan(requests, project, arguments.slurm)
     if arguments.dry_run:
         todo = [trial for run in runs for trial in run.preview()]
         if runs[1:]:

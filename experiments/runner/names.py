@@ -14,17 +14,26 @@ _ALIASES = {
         "bronson_pext_bst_occ": "occ_tree",
         "natarajan_ext_bst_lf": "nm_tree",
         "hm_hashtable": "hash_map",
+        "herlihy_lazylist": "lazy_list",
+        "_dummy1_noop": "noop",
     },
     "reclaimer": {
         "leaky": "none",
         "2geibr": "ibr",
         "ibr_hp": "hp", "hazardptr": "hp",
+        "ibr_hpasyf": "hp_asym",
         "ibr_rcu": "rcu",
+        "ibr_pophp": "hp_pop", "ibr_popplushp": "hp_pop", "hazardptrpop": "hp_pop",
+        "nbr_pophe": "he_pop", "nbr_popplushe": "he_pop", "hazarderapop": "he_pop",
+        "rcu_pophp": "epoch_pop", "rcu_popplushp": "epoch_pop",
         "token1": "token_naive", "token2": "token_pass_first", "token3": "token", "token_ebr": "token",
         "token4": "token_af",
     },
     "allocator": {"je": "jemalloc", "tc": "tcmalloc", "mi": "mimalloc"},
 }
+
+# What an alias says beyond the name. Without "plus", the ping schemes have no low watermark.
+_SETTINGS = dict.fromkeys(("ibr_pophp", "nbr_pophe", "rcu_pophp"), {"set.low_divisor": "0"})
 
 
 def _squash(name: str) -> str:
@@ -49,7 +58,8 @@ def _find(key: str, name: str, known: Collection[str]) -> dict[str, str] | None:
             return {key: header}
     for alias, meaning in _ALIASES[key].items():
         if _squash(alias) == squashed:
-            return _find(key, meaning, known)
+            found = _find(key, meaning, known)
+            return found and found | _SETTINGS.get(alias, {})
     if key == "reclaimer" and (amortized := re.fullmatch(r"(?i)(.+)[\s_-][ad]f", name)):
         scheme = _find(key, amortized[1], known)
         return scheme and scheme | {"free": "amortized"}

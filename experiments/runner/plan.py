@@ -117,8 +117,6 @@ def _combine(choices: Iterable[Choice]) -> Settings:
     if point["dist"] in columns.SCRIPTED:
         if "ops" not in point or any(point[key] != share for key, share in _DEFAULT_MIX.items()):
             raise InputError(f"dist {point['dist']} needs the key 'ops', and the workload 50i-50d")
-        if "warmup" in point:
-            raise InputError(f"dist {point['dist']} is a fixed series of operations, and takes no warmup")
         del point["key_range"]
     elif int(point.get("prefill", 0)) > int(point["key_range"]):
         raise InputError(f"prefill {point['prefill']} is above key_range {point['key_range']}")

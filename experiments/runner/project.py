@@ -34,6 +34,10 @@ class Catalogue:
         return self.structure_tunables[ds] | self.scheme_tunables[reclaimer]
 
 
+def _selection(structures: Collection[str], schemes: Collection[str]) -> list[str]:
+    return [f"DS={' '.join(sorted(structures))}", f"RECLAIMER={' '.join(sorted(schemes))}"]
+
+
 class Project:
     def __init__(self, root: Path, build_folder: str = "") -> None:
         self.root = root
@@ -46,7 +50,7 @@ class Project:
 
     def catalogue(self, structures: Collection[str], schemes: Collection[str],
                   allocators: Collection[str]) -> Catalogue:
-        selection = [f"DS={' '.join(sorted(structures))}", f"RECLAIMER={' '.join(sorted(schemes))}"]
+        selection = _selection(structures, schemes)
         pairs = csv.DictReader(self._make("list", *selection).splitlines())
         described = json.loads(self._make("describe", *selection))
         missing = self._make("missing-allocators", f"ALLOCATOR={' '.join(sorted(allocators))}")
@@ -69,6 +73,16 @@ class Project:
                         if traits.get("main_threshold")},
             update_bytes={name: max(traits.get("node_bytes", 0), traits.get("bytes_per_key", 0))
                           for name, traits in described["structures"].items()})
+
+    def first_refusal(self, lines: list[list[str]], elsewhere: bool, jobs: int) -> tuple[int, str] | None:
+        """Each line is a structure, a scheme and options. The index of one that a driver would refuse."""
+        selection = _selection({line[0] for line in lines}, {line[1] for line in lines})
+        program = self.root / self._make(f"-j{jobs}", "vetter", *selection).strip()
+        done = subprocess.run([program, *["elsewhere"] * elsewhere], stdout=subprocess.PIPE, text=True,
+                              input="".join(" ".join(line) + "\n" for line in lines), errors="replace")
+        # A header that crashes here does so in its trials too, where that becomes a row.
+        index, _, reason = done.stdout.strip().rpartition("\n")[2].partition(" ")
+        return (int(index), reason) if index.isdecimal() and reason.startswith("-") else None
 
     def build(self, triples: Iterable[str], jobs: int) -> None:
         self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in sorted(triples)))

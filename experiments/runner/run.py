@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..formats import columns, manifest
 from ..formats.columns import Row
-from ..formats.text import InputError, counted, say
+from ..formats.text import InputError, counted, say, snake_case
 from . import claims, departures, experiment, machine, order, plan, preview, rounds, sweep
 from .folder import Folder, MismatchError, saved_rows
 from .options import Vocabulary
@@ -61,6 +61,18 @@ class Run:
             say(f"Skipping {line}")
         if not self.trials:
             raise InputError(f"{self.request.file}: nothing to run, as everything is skipped")
+
+    def vet(self, elsewhere: bool) -> None:
+        """Refuses what a driver would, here or, if the trials are to run `elsewhere`, on any machine."""
+        trials = list({trial.point: trial for trial in self.trials}.values())
+        lines = [[trial.settings["ds"], trial.settings["reclaimer"], *trial.arguments] for trial in trials]
+        if found := self.project.first_refusal(lines, elsewhere, machine.build_jobs()):
+            trial, reason = trials[found[0]], found[1]
+            owner = next(each for each in self.experiment.sweeps if each.figure.name in self.figures
+                         and trial.id in self.plan.figures[each.figure.name])
+            keys = map(snake_case, reason.partition(":")[0].split(","))
+            with next((owner.axes[key].entry for key in keys if key in owner.axes), owner.entry).blamed():
+                raise InputError(f"{reason}; the driver would refuse {trial.command}")
 
     def _rounds(self, rows: list[Row]) -> rounds.Rounds:
         return rounds.decide(self.plan, self.experiment.sweeps, self.claims, rows)

@@ -90,8 +90,6 @@ def longest_warmup(parsed: str) -> float:
 def think_time(value: object) -> str:
     units = {"ns": 1} | {unit: 1000 * worth for unit, worth in _MICROSECONDS.items()}
     nanoseconds = Decimal(0) if _is_off(value) else quantity(value, units, '"280ns" or "2us"')
-    if nanoseconds > 10**9:
-        raise InputError(f"expected a time of up to a second, not {value!r}")
     return f"{int(nanoseconds)}ns"
 
 

@@ -19,6 +19,7 @@ list: ; @cat list.csv
 describe: ; @cat describe.json
 missing-allocators: ; @cat missing
 symbols: ;
+vetter: ; @echo /bin/true
 toolchain: ; @cat toolchain
 $(BUILD)/bin/%: driver
 \t@mkdir -p $(@D) && cp driver $@ && echo build $(@F) >> log

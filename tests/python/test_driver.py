@@ -148,7 +148,7 @@ def test_the_formats_agree():
     record = json.loads(run(TREE, f"{line} --format json").stdout)
     assert list(record) == list(row) and record["papi"] is None
     assert all(record[column] == row[column] for column in ("seed", "final_keysum", "tunables"))
-    lines = dict(each.split("=", 1) for each in run(TREE, f"{line} -nwork 1").stdout.splitlines())
+    lines = dict(each.split("=", 1) for each in run(TREE, f"{line} --format setbench").stdout.splitlines())
     assert (lines["total_ops"], lines["validate_result"]) == ("1000", "success")
     assert int(lines["final_keysum"]) == row["final_keysum"] and int(lines["total_throughput"]) > 0
 

@@ -6,7 +6,8 @@ import subprocess
 import pytest
 
 from experiments.formats import columns, results
-from experiments.runner import options
+from experiments.formats.text import exit_status
+from experiments.runner import command, options
 from experiments.runner.project import Project
 from fake_project import REPOSITORY
 from plots import observations
@@ -74,3 +75,33 @@ def test_every_option_of_the_driver_is_a_key(out):
     text = subprocess.check_output([Project(REPOSITORY).binary(TRIPLE), "--help"], text=True)
     flags = {flag.replace("-", "_") for flag in re.findall(r"(?m)^  --([a-z-]+)", text)}
     assert flags - set(options.KEYS) == {"trial", *options.SINGLE_TRIAL}
+
+
+PAIRS = 'ds = ["abtree", "hash_map", "htm_skip_list"]\nreclaimer = "none"\n'
+
+
+def dry_run(folder, line, *arguments):
+    (folder / "vet.toml").write_text(PAIRS + line)
+    words = [str(folder / "vet.toml"), "--dry-run", "--out", str(folder / "out"), *arguments]
+    return exit_status(lambda: command.main(words, REPOSITORY))
+
+
+@pytest.mark.parametrize("line, message, anywhere", [
+    ("threads = [1, 5000]", "vet.toml:3: threads: --threads: expected a whole number from 1 to 4096", True),
+    ("threads = 4000\nstalled = 100", "together they may be at most 4096", True),
+    ('key_range = "2e12"\nprefill = 0', "vet.toml:3: key_range: --key-range: ", True),
+    ('dist = "zipf:11"', "--dist: ", True), ('think = "2s"', "--think: ", True),
+    ("timeline_events = 5", "needs --timeline", True),
+    ("set.max_degree = 3\nset.min_degree = 3", "--set: ", True),
+    ('dist = "disjoint"\nops = 90\nwarmup = "auto"', "a fixed series", True),
+    ('pin = "5000"', "CPU 5000 is not among", False), ('key_range = "500G"', "keys needs about", False),
+    ('key_range = "500G"\nprefill = 0', "even empty, hash_map", False),
+    ('htm = ["rtm", "power"]', "cannot be used", False)])
+def test_a_dry_run_refuses_what_the_driver_would(tmp_path, capfd, line, message, anywhere):
+    assert dry_run(tmp_path, line) == 2 and message in capfd.readouterr().err
+    assert dry_run(tmp_path, line, "--slurm") == (2 if anywhere else 0)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_dry_run_accepts_the_drivers_limits_themselves(tmp_path):
+    assert dry_run(tmp_path, 'threads = 4095\nstalled = 1\ndist = "zipf:10"\nthink = "1s"') == 0

@@ -95,7 +95,7 @@ def test_a_scheme_does_not_lead_itself_on_a_machine_that_slows_down(project):
 @pytest.mark.parametrize("line, message", [
     ("precision = 0.03", '"3%"'), ('precision = "300%"', "up to"), ("max_trials = 0", "whole number"),
     ('warmup = "soon"', '"auto"'), ("warmup = 5", '"2s"'), ("think = 280", '"280ns"'),
-    ('warmup = "1s"\ndist = "disjoint"\nops = 90', "takes no warmup"), ("paper_machine = {}", "cpus = 192")])
+    ("paper_machine = {}", "cpus = 192")])
 def test_a_bad_value_is_refused(project, capfd, line, message):
     assert project.run(TWO + line) == 2 and message in capfd.readouterr().err and not project.log("build")
 

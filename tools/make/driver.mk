@@ -10,7 +10,7 @@ driver_objects := $(patsubst %.cpp,$(BUILD)/%.o,\
   $(filter-out microbench/triple.cpp microbench/main.cpp $(papi_unused),$(wildcard microbench/*.cpp)))
 
 # These run outside the timed phase, and compile several times faster without optimization.
-$(patsubst %,$(BUILD)/microbench/%.o,command_line options parse output row placement main): UNTIMED := -O0 -g0
+$(patsubst %,$(BUILD)/microbench/%.o,command_line options parse output setbench row placement main): UNTIMED := -O0 -g0
 
 $(BUILD)/microbench/%.o: microbench/%.cpp $(TOOLCHAIN)
 	@$(call compile,$(CXXFLAGS) $(UNTIMED))
@@ -55,6 +55,21 @@ drivers: $(CATALOG)
 	@+targets=$$($< list | sed -n 's/^\([^,]*\),\([^,]*\),yes,.*/drivers-\1.\2/p') && \
 	  [ -n "$$targets" ] && $(MAKE) $$targets
 endif
+
+# The runner asks this program what the drivers of DS and RECLAIMER would refuse. `make vetter` prints its path.
+vet_objects := $(patsubst %,$(BUILD)/microbench/%.o,command_line options parse placement memory) \
+  $(filter %/papi.o %/papi_missing.o,$(driver_objects))
+vet_headers := $(catalog_structures:%=ds/%.hpp) $(catalog_schemes:%=reclaimers/%.hpp)
+
+$(CATALOG)-vet.o: tools/catalog/vet.cpp $(TOOLCHAIN)
+	@$(call compile,-O0 $(catalog_flags))
+
+$(CATALOG)-vet: $(CATALOG)-vet.o $(vet_objects) $(BUILD)/microbench/libraries
+	@$(call link_driver,$(shell sed -n 's|^// Link: *||p' $(vet_headers)))
+
+.PHONY: vetter
+vetter: $(CATALOG)-vet
+	@echo $<
 
 # A line for each allocator whose library is not installed: its name, and what its header says about that.
 .PHONY: missing-allocators symbols

@@ -8,6 +8,7 @@ sources = $(sort $(shell find $(wildcard $(source_folders)) $(foreach suffix,$(1
 
 # A source file that needs more flags sets TIDY_FLAGS for its own tidy/ target.
 tidy/tools/catalog/entries.cpp: TIDY_FLAGS = $(catalog_flags)
+tidy/tools/catalog/vet.cpp: TIDY_FLAGS = '-DSMR_STRUCTURES=SMR_ENTRY(noop)' '-DSMR_SCHEMES=SMR_ENTRY(none)'
 tidy/tools/subject/subject.cpp: TIDY_FLAGS = $(call flags_of,dgt_tree.hp.glibc)
 
 tidy/%: %
