@@ -124,37 +124,39 @@ class timed_phase {
     if (finished_.arrive() || on_.stop.load(relaxed)) counted_.wait();
   }
 
+  // In stretches, each of which ends at a mark of progress or before an operation that is to be timed.
   void run_timed(participant& self, std::size_t thread, lane& state, std::uint64_t quota,
                  worker_report& report) const {
     random_stream gaps = chosen_.stream(purpose::latency, thread);
-    while (state.done.ops != quota && !on_.stop.load(relaxed)) {
-      const std::uint64_t count =
-          std::min(progress_log::stretch_after(state.done.ops), quota - state.done.ops);
-      if (report.latency) {
-        run_sampled(self, thread, state, state.done.ops + count, gaps, *report.latency);
-      } else {
-        on_.load.run(self, thread, state, count);
+    const std::uint64_t& ops = state.done.ops;
+    const auto next_sample = [&] {
+      return report.latency ? ops + gaps.below(2 * mean_ops_between_latencies - 1).index : UINT64_MAX;
+    };
+    std::uint64_t sample_at = next_sample();
+    while (ops != quota && !on_.stop.load(relaxed)) {
+      const std::uint64_t mark_at = std::min(ops + progress_log::stretch_after(ops), quota);
+      while (ops != mark_at && !on_.stop.load(relaxed)) {
+        if (ops == sample_at && report.latency) {
+          run_sampled(self, thread, state, *report.latency);
+          sample_at = next_sample();
+        } else {
+          on_.load.run(self, thread, state, std::min(sample_at, mark_at) - ops);
+        }
       }
-      report.progress.mark(now_ns() - start_ns_, state.done.ops);
+      report.progress.mark(now_ns() - start_ns_, ops);
     }
   }
 
-  void run_sampled(participant& self, std::size_t thread, lane& state, std::uint64_t quota,
-                   random_stream& gaps, latency_histogram& latency) const {
-    for (;;) {
-      const std::uint64_t gap = gaps.below(2 * mean_ops_between_latencies - 1).index;
-      on_.load.run(self, thread, state, std::min(gap, quota - state.done.ops));
-      const std::uint64_t ops = state.done.ops;
-      if (ops == quota) return;
-      request next{};
-      on_.load.fill(thread, state, {&next, 1});
-      const std::uint64_t start = now_ns();
-      self.run(state, &next, 1);
-      const std::uint64_t end = now_ns();
-      if (state.done.ops == ops) return;
-      latency.add(minus_or_zero(end - start, clock_cost_ns_));
-      on_.load.think(state);
-    }
+  void run_sampled(participant& self, std::size_t thread, lane& state, latency_histogram& latency) const {
+    const std::uint64_t ops = state.done.ops;
+    request next{};
+    on_.load.fill(thread, state, {&next, 1});
+    const std::uint64_t start = now_ns();
+    self.run(state, &next, 1);
+    const std::uint64_t end = now_ns();
+    if (state.done.ops == ops) return;
+    latency.add(minus_or_zero(end - start, clock_cost_ns_));
+    on_.load.think(state);
   }
 
   void stall() {
