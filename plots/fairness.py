@@ -41,7 +41,8 @@ def widest_gap(comparisons: Iterable[list[list[Observation]]]) -> Gap | None:
     """Each comparison has the trials of some points that are shown together. Only a gap over tenfold."""
     held = ([each for each in map(_holding, points) if each] for points in comparisons)
     gaps = [Gap(max(each).nodes / min(each).nodes, max(each), min(each)) for each in held if each]
-    return max((gap for gap in gaps if gap.factor > _UNLIKE), default=None)
+    return max((gap for gap in gaps if gap.factor > _UNLIKE and gap.most.scheme != gap.least.scheme),
+               default=None)
 
 
 def thresholds(trials: list[Observation], names: Mapping[str, str]) -> str:

@@ -103,8 +103,10 @@ def _overshoot(claim: Claim, ours: Estimate | None) -> str:
 
 def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
     claim = finding.claim
-    if finding.verdict == OTHER_HARDWARE and _compare(claim, finding.ours) == NOT_REPRODUCED:
-        yield "on this machine it does not hold"
+    # Emulated transactions say nothing of this machine either.
+    if finding.verdict == OTHER_HARDWARE and not claim.needs.get("htm") and not evidence.flaw:
+        yield {REPRODUCED: "on this machine it holds all the same", INCONCLUSIVE: "",
+               NOT_REPRODUCED: "on this machine it does not hold"}[_compare(claim, finding.ours)]
     if evidence.cut_short:
         yield f"{counted(evidence.cut_short, 'trial')} reached the memory limit, so the ratio is a bound"
     yield _overshoot(claim, finding.ours)
