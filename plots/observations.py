@@ -48,7 +48,7 @@ class Observation:
     def steady(self) -> bool | None:
         """None where nothing was meant to be freed. A row from before that column goes by its counts."""
         if self.row.get("steady") or self.row.get("warmup_s"):
-            return {"yes": True, "no": False}.get(self.row.get("steady", "")) if self.ok else None
+            return self.row["steady"] == "yes" if self.ok and self.row.get("steady") else None
         retired, freed = self.measured("retired"), self.measured("freed")
         if not retired or freed is None or self.get("reclaimer") == "none":
             return None
