@@ -18,7 +18,7 @@ use use_in(stage now) {
 
 void memory_arena::reset(bool reuse) {
   std::fill_n(uses, used_ / 8 + 1, use::nothing);
-  std::fill_n(last_writes, used_ / 8 + 1, last_write{});
+  std::fill_n(last_writes, used_ / 8 + 1, 0);
   used_ = 0;
   reuses_nodes_ = reuse;
   blocks_.clear();

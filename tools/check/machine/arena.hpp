@@ -2,6 +2,7 @@
 // with an empty arena, so its addresses do not depend on the schedules before it.
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -56,7 +57,12 @@ class memory_arena {
   static use use_of(const void* address) { return uses[offset_of(address) / 8]; }
 
   // The address must be in the arena.
-  static last_write& last_write_to(const void* address) { return last_writes[offset_of(address) / 8]; }
+  static last_write last_write_to(const void* address) {
+    return std::bit_cast<last_write>(last_writes[offset_of(address) / 8]);
+  }
+  static void note_write(const void* address, last_write write) {
+    last_writes[offset_of(address) / 8] = std::bit_cast<std::uint16_t>(write);
+  }
 
   // Null if there is none.
   block* block_at(const void* start);
@@ -77,7 +83,8 @@ class memory_arena {
 
   alignas(4096) static inline std::byte space[capacity];
   static inline use uses[capacity / 8];
-  static inline last_write last_writes[capacity / 8];
+  // As integers, since clang takes gigabytes to initialize so many structs.
+  static inline std::uint16_t last_writes[capacity / 8];
   static inline std::uint32_t starting_here[capacity / granule];  // an index into blocks_; may be stale
 
   std::size_t used_ = 0;

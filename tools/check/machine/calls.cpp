@@ -20,7 +20,7 @@ bool is_in_object(const void* address) {
 void after_write(const void* address, bool locked) {
   if (!is_in_object(address)) return;
   const thread_state& self = scheduler.self();
-  memory_arena::last_write_to(address) = {static_cast<std::uint16_t>(self.id), self.operation, locked};
+  memory_arena::note_write(address, {static_cast<std::uint16_t>(self.id), self.operation, locked});
   scheduler.on_write(address);
 }
 

@@ -18,6 +18,7 @@ struct host_allocator {
   host_allocator(host_allocator<Other> /*other*/) {}
 
   T* allocate(std::size_t count) {
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): T may well be a pointer.
     if (void* memory = std::malloc(count * sizeof(T))) return static_cast<T*>(memory);
     throw std::bad_alloc();
   }
