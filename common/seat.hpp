@@ -163,7 +163,8 @@ class alignas(cache_line) seat {
 
   void exit() {
     compiler_fence();
-    if ((state_ -= busy) != 0) [[unlikely]]
+    state_ -= busy;
+    if (state_ != 0) [[unlikely]]
       leave_if_borrowed();
   }
 

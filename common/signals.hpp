@@ -14,6 +14,7 @@
 #include <string>
 #include <vector>
 
+#include "common/platform/process.hpp"
 #include "common/platform/signals.hpp"
 #include "common/settings.hpp"
 #include "common/sync.hpp"
@@ -89,7 +90,12 @@ class signal_port {
     checkpoint* resume = nullptr;
     for (void* at = detail::signal_cookie(); at != nullptr;) {
       auto& port = *static_cast<signal_port*>(at);
-      if (checkpoint* wanted = port.on_signal_(port.owner_)) resume = wanted;
+      if (checkpoint* wanted = port.on_signal_(port.owner_)) {
+        // One jump cannot restart both.
+        if (resume != nullptr)
+          detail::stop_program("a read phase was nested inside that of another operation");
+        resume = wanted;
+      }
       // Pairs with await_acknowledgements(), and publishes all that the thread has stored so far.
       port.acknowledgements_.fetch_add(1, seq_cst);
       at = port.next_;

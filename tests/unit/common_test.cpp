@@ -244,6 +244,18 @@ TEST(SignalsDeathTest, CanBeAnotherUntilAThreadHasJoined) {
   EXPECT_EXIT(std::exit(run() ? 1 : 0), testing::ExitedWithCode(0), "");
 }
 
+TEST(NestingDeathTest, OfReadPhasesInTwoDomainsIsRefusedWhenASignalFindsIt) {
+  using nbr_domain = domain<nbr_plus, glibc, hm_list>;
+  nbr_domain inner;
+  nbr_domain outer;
+  hm_list<nbr_domain> inner_list(inner, 1);
+  hm_list<nbr_domain> outer_list(outer, 1);
+  nbr_domain::thread in_inner(inner);
+  nbr_domain::thread in_outer(outer);
+  const auto nest = [&] { inner_list.stall(in_inner, [] { std::raise(SIGURG); }); };
+  EXPECT_DEATH(outer_list.stall(in_outer, nest), "read phase was nested");
+}
+
 TEST(Nesting, NeedsASeatAndGivesItBack) {
   settings config;
   config.max_threads = 2;
