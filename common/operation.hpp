@@ -14,6 +14,7 @@
 #include "common/nodes.hpp"
 #include "common/observer.hpp"
 #include "common/seat.hpp"
+#include "common/signals.hpp"
 #include "common/traits.hpp"
 
 namespace smr::detail {
@@ -143,6 +144,15 @@ class operation {
     }
   }
 
+  // For stall_at: calls `code()`, which touches no node and may throw, from inside a read phase.
+  void call_out(const auto& code) {
+    if constexpr (traits.neutralizes) {
+      may_throw::call(code, [this] { end_read_phase(seat_.scheme); });
+    } else {
+      code();
+    }
+  }
+
   // Adds to the reservations of the current read phase. Null is allowed.
   template <class... Nodes>
   void reserve(const Nodes*... nodes) {
@@ -198,8 +208,16 @@ class operation {
   seat<Context>& own_seat() { return seat_; }
 
  private:
-  // An exception would skip the end of the scheme's read phase, and leave it a checkpoint in a dead frame. An
-  // empty read phase, run while that frame is still live, ends it under any scheme.
+  // An empty read phase ends the one around it under any scheme.
+  static void end_read_phase(scheme_type& scheme) {
+    if constexpr (requires { scheme.end_read_phase(); }) {
+      scheme.end_read_phase();
+    } else {
+      scheme.read_phase([] { return true; });
+    }
+  }
+
+  // An exception would skip the end of the scheme's read phase, and leave it a checkpoint in a dead frame.
   template <class Part>
   auto ending_on_throw(const Part& part) {
     using held = std::conditional_t<std::is_trivially_copy_constructible_v<Part>, Part, const Part&>;
@@ -210,11 +228,7 @@ class operation {
         try {
           return run();
         } catch (...) {
-          if constexpr (requires { scheme.end_read_phase(); }) {
-            scheme.end_read_phase();
-          } else {
-            scheme.read_phase([] { return true; });
-          }
+          end_read_phase(scheme);
           throw;
         }
       }

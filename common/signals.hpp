@@ -10,6 +10,7 @@
 #include <csignal>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -48,6 +49,8 @@ Result in_registers(const Result& result) {
   return result;
 }
 
+class may_throw;
+
 }  // namespace detail
 
 // The receiving end, one for each thread and domain.
@@ -85,6 +88,7 @@ class signal_port {
 
  private:
   friend class signal_round;
+  friend class detail::may_throw;
 
   static void handle(int /*signal*/) {
     checkpoint* resume = nullptr;
@@ -94,7 +98,7 @@ class signal_port {
         // One jump cannot restart both.
         if (resume != nullptr)
           detail::stop_program("a read phase was nested inside that of another operation");
-        resume = wanted;
+        resume = port.unless_unwinding(wanted);
       }
       // Pairs with await_acknowledgements(), and publishes all that the thread has stored so far.
       port.acknowledgements_.fetch_add(1, seq_cst);
@@ -103,17 +107,80 @@ class signal_port {
     if (resume != nullptr) siglongjmp(resume->place, 1);
   }
 
-  static void readdress() {
-    for (void* at = detail::signal_cookie(); at != nullptr; at = static_cast<signal_port*>(at)->next_)
-      static_cast<signal_port*>(at)->address_.store(detail::this_thread_address(), relaxed);
+  // See may_throw.
+  checkpoint* unless_unwinding(checkpoint* wanted) {
+    const int before = exceptions_before_.load(relaxed);
+    if (before == unwatched) return wanted;
+    if (std::uncaught_exceptions() > before) {
+      put_off_.store(reinterpret_cast<std::uintptr_t>(wanted), relaxed);
+      return nullptr;
+    }
+    for_each_own([](signal_port& port) { port.exceptions_before_.store(unwatched, relaxed); });
+    return wanted;
   }
+
+  static void for_each_own(auto visit) {
+    for (void* at = detail::signal_cookie(); at != nullptr; at = static_cast<signal_port*>(at)->next_)
+      visit(*static_cast<signal_port*>(at));
+  }
+
+  static void readdress() {
+    for_each_own([](signal_port& port) { port.address_.store(detail::this_thread_address(), relaxed); });
+  }
+
+  static constexpr int unwatched = -1;
 
   atomic<std::uint64_t> address_{0};  // 0 while closed
   atomic<std::uint64_t> acknowledgements_{0};
+  atomic<int> exceptions_before_{unwatched};
+  atomic<std::uintptr_t> put_off_{0};  // a checkpoint
   listener on_signal_ = nullptr;
   void* owner_ = nullptr;
   void* next_ = nullptr;  // the same thread's port in another domain
 };
+
+namespace detail {
+
+// Around code in a read phase that touches no node, but may throw. A jump out of the unwinder would leave the
+// exception in flight for ever, so it is put off: until the code returns, or for good if the exception
+// leaves.
+class may_throw {
+ public:
+  // `end_read_phase()` runs while an exception is leaving.
+  static void call(const auto& code, const auto& end_read_phase) {
+    // Not a catch clause, inside which the exception would no longer count as in flight.
+    struct on_unwinding {
+      decltype(end_read_phase) end;
+      bool returned = false;
+      ~on_unwinding() {
+        if (returned) return;
+        end();
+        watch(signal_port::unwatched);
+      }
+    } guard{end_read_phase};
+    watch(std::uncaught_exceptions());
+    code();
+    guard.returned = true;
+    if (checkpoint* due = watch(signal_port::unwatched)) siglongjmp(due->place, 1);
+  }
+
+ private:
+  // Returns the jump that was put off, if any.
+  static checkpoint* watch(int exceptions_before) {
+    checkpoint* due = nullptr;
+    compiler_fence();
+    signal_port::for_each_own([&](signal_port& port) {
+      if (const std::uintptr_t wanted = port.put_off_.load(relaxed))
+        due = reinterpret_cast<checkpoint*>(wanted);
+      port.put_off_.store(0, relaxed);
+      port.exceptions_before_.store(exceptions_before, relaxed);
+    });
+    compiler_fence();
+    return due;
+  }
+};
+
+}  // namespace detail
 
 // The sending end: begin(), send() to each port, then one of the two ways to wait. The targets may leave
 // meanwhile. If the host has replaced our handler, the round puts it back and sends its signals again.

@@ -68,7 +68,7 @@ template <class Operation, class Node, class Wait>
 void stall_at(Operation& op, const link<Node>& root, const Wait& wait) {
   op.read_phase([&op, &root, &wait] {
     const auto* node = reinterpret_cast<const volatile char*>(op.protect(0, root).get());
-    wait();
+    op.call_out(wait);
     // Sanitizers and the checker object to this read if the scheme has let go of the node. The byte
     // may be part of the header, which the scheme can be writing.
     return node != nullptr && speculative_read(*node) != 0;

@@ -1,5 +1,6 @@
 // What a caller can do to a structure besides using it well: pass any key, nest operations, throw from one,
 // and destroy the domain too soon.
+#include <exception>
 #include <stdexcept>
 
 #include "tests/pairs/model.hpp"
@@ -66,6 +67,38 @@ TEST(Exceptions, LeaveTheThreadOutsideItsOperation) {
     expect_reclamation_to_go_on(*pair, *self);
   }
   tear_down_and_expect_no_leak(*pair, free_policy::batch);
+}
+
+// Lets another thread retire the stalled operation's node, and signal, while an exception is in flight.
+struct churn_on_unwinding {
+  subject& pair;
+  ~churn_on_unwinding() {
+    std::jthread([this] { churn(*pair.join(), 200); }).join();
+  }
+};
+
+TEST(Exceptions, AreNotAbandonedInFlight) {
+  struct cancelled {};
+  const auto pair = the_subject().make(stressed_settings(6, free_policy::batch), 8, 1);
+  const auto self = pair->join();
+  self->apply(0, action::insert, 1, 1);
+  int entries = 0;
+  const auto throw_once = [&] {
+    if (++entries > 1) return;
+    const churn_on_unwinding guard{*pair};
+    throw cancelled();
+  };
+  EXPECT_THROW(stall_with(*self, throw_once), cancelled);
+  // Caught inside, it leaves the operation to read its node, which a neutralized one must find anew.
+  entries = 0;
+  stall_with(*self, [&] {
+    try {
+      throw_once();
+    } catch (const cancelled&) {
+    }
+  });
+  EXPECT_EQ(entries, the_subject().scheme.neutralizes ? 2 : 1);
+  EXPECT_EQ(std::uncaught_exceptions(), 0);
 }
 
 TEST(DomainDeathTest, SaysSoIfItIsDestroyedUnderAThread) {
