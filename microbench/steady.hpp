@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 namespace smr::detail::bench {
@@ -16,26 +17,26 @@ class cycle_watch {
  public:
   void add(std::int64_t retired, std::int64_t garbage) {
     retired_ = retired;
-    freed_ = retired - garbage;
     peak_ = std::max(peak_, garbage);
+    const std::int64_t freed = retired - garbage;
+    if (freed > 0 && static_cast<double>(peak_) <= tolerated_garbage * static_cast<double>(peak_ + freed))
+      cycled_peak_ = peak_;
   }
 
-  // The most garbage that was ever held has been freed three times over.
-  [[nodiscard]] bool has_cycled() const {
-    return freed_ > 0 &&
-           static_cast<double>(peak_) <= tolerated_garbage * static_cast<double>(peak_ + freed_);
-  }
+  // The most garbage held until some moment had by then been freed three times over. A higher peak after
+  // that does not undo it.
+  [[nodiscard]] bool has_cycled() const { return cycled_peak_.has_value(); }
   // The share of the warm-up that it took to fill the bags once.
   [[nodiscard]] double cycle_share() const {
     return retired_ > 0 ? static_cast<double>(peak_) / static_cast<double>(retired_) : 0;
   }
   // Garbage that is known to be freed again. The threads' cycles drift apart, so a later peak can be higher.
-  [[nodiscard]] std::int64_t usual_garbage() const { return has_cycled() ? 2 * peak_ : 0; }
+  [[nodiscard]] std::int64_t usual_garbage() const { return 2 * cycled_peak_.value_or(0); }
 
  private:
   std::int64_t retired_ = 0;
-  std::int64_t freed_ = 0;
   std::int64_t peak_ = 0;
+  std::optional<std::int64_t> cycled_peak_;
 };
 
 // Watches a timed phase, of any length, in a fixed amount of memory.

@@ -41,6 +41,15 @@ TEST(warmup, has_cycled_after_three_full_bags_and_never_with_a_leak) {
   EXPECT_FALSE(cycle_watch().has_cycled());
 }
 
+TEST(warmup, a_late_peak_neither_undoes_its_cycles_nor_counts_as_usual) {
+  cycle_watch watch = warmed(bag_of(1000), 3010);
+  const std::int64_t usual = watch.usual_garbage();
+  EXPECT_NEAR(static_cast<double>(usual), 2000, 20);
+  watch.add(4200, 1200);
+  EXPECT_TRUE(watch.has_cycled());
+  EXPECT_EQ(watch.usual_garbage(), usual);
+}
+
 TEST(steady, a_cold_trial_needs_a_few_bags_and_the_answer_does_not_follow_their_phase) {
   for (std::int64_t length = 100; length < 1300; length += 50) EXPECT_FALSE(kept_up(bag_of(1000), length));
   for (std::int64_t length = 3200; length < 20'000; length += 50) EXPECT_TRUE(kept_up(bag_of(1000), length));
