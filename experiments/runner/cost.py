@@ -86,5 +86,6 @@ def structure_bytes(settings: Settings) -> float:
 def peak_bytes(settings: Settings, catalogue: Catalogue, cpus: int) -> float:
     """With what it leaks, if every thread that has a CPU runs as fast as one alone."""
     operations = _workload_seconds(settings, cpus) * _running(settings, cpus) / _operation_seconds(settings)
-    leaked = operations * _effective_share(settings) * catalogue.update_bytes[settings["ds"]]
+    updates = prefill(settings) + operations * _effective_share(settings)  # An insert may copy a node too.
+    leaked = updates * catalogue.update_bytes[settings["ds"]]
     return structure_bytes(settings) + leaked * grows(settings, catalogue)

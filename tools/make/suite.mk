@@ -7,15 +7,25 @@ trial-%: $(BUILD)/bin/%.jemalloc
 crowd-%: $(BUILD)/bin/%.jemalloc
 	@$(call quietly,256 threads $*,$< --threads 256 --stalled 1 --key-range 2K --duration 200ms --max-memory 2G)
 
-.PHONY: test test-full test-python test-slurm trials crowds
+.PHONY: test test-full test-python test-python-alone test-python-built test-slurm trials crowds
 trials: $(CATALOG)
 	@+$(call for_pairs,trial-)
 
 crowds: $(CATALOG)
 	@+$(call for_pairs,crowd-)
 
-test-python:
-	@+BUILD=$(BUILD) tools/python.sh -m pytest -q tests/python
+# These build nothing in the project, so they can run beside the others.
+python_alone := $(patsubst %,tests/python/test_%.py,claims estimates plots results runner_files runner_rounds \
+  runner_sweep)
+pytest := BUILD=$(BUILD) tools/python.sh -m pytest -q -p no:cacheprovider
+
+test-python: test-python-built test-python-alone
+
+test-python-built:
+	@+$(pytest) tests/python $(python_alone:%=--ignore=%)
+
+test-python-alone:
+	@+$(pytest) $(python_alone)
 
 test: ## Install what is missing, and test enough pairs to cover every scheme and structure
 	@tools/setup.sh run test optional
