@@ -80,7 +80,8 @@ class crturn_queue {
     }
   }
 
-  std::optional<value_type> pop(thread& self) {
+  // Inlined, or g++ returns the result through the stack, and the load of it waits for a narrower store.
+  [[gnu::always_inline]] std::optional<value_type> pop(thread& self) {
     operation op(self, *this);
     const auto me = static_cast<thread_id>(self.id());
     dequeue_request& request = dequeuers_[me];

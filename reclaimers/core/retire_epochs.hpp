@@ -44,7 +44,7 @@ class retire_epochs {
   void retire(retired_node node) {
     // The retire epoch, and the reservations, have to be read once the unlink is visible.
     store_load_fence();
-    if (!try_allocating([&] { limbo_.push_back({node, shared_.epoch.load(acquire)}); }))
+    if (!try_allocating([&] { limbo_.emplace_back(node, shared_.epoch.load(acquire)); }))
       throw no_room_for(node);
     if (--until_scan_ == 0) [[unlikely]]
       scan();
@@ -90,6 +90,8 @@ class retire_epochs {
   static constexpr std::uint64_t nothing_reserved = UINT64_MAX;
 
   struct stamped {
+    // Made in place: a copy would load both words at once, and wait for their two stores.
+    stamped(retired_node retired, std::uint64_t epoch) : node(retired), retire_epoch(epoch) {}
     retired_node node;
     std::uint64_t retire_epoch;
   };
