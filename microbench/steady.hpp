@@ -15,10 +15,14 @@ inline constexpr double tolerated_garbage = 0.25;
 // Watches a warm-up, which starts with empty bags.
 class cycle_watch {
  public:
+  explicit cycle_watch(std::size_t threads = 0) : threads_(static_cast<std::int64_t>(threads)) {}
+
+  // `retired` has to be read first, or nodes retired between the two readings would look freed.
   void add(std::int64_t retired, std::int64_t garbage) {
     retired_ = retired;
     peak_ = std::max(peak_, garbage);
-    const std::int64_t freed = retired - garbage;
+    // Each thread may have counted a node as retired and not yet as garbage.
+    const std::int64_t freed = retired - garbage - threads_;
     if (freed > 0 && static_cast<double>(peak_) <= tolerated_garbage * static_cast<double>(peak_ + freed))
       cycled_peak_ = peak_;
   }
@@ -34,6 +38,7 @@ class cycle_watch {
   [[nodiscard]] std::int64_t usual_garbage() const { return 2 * cycled_peak_.value_or(0); }
 
  private:
+  std::int64_t threads_;
   std::int64_t retired_ = 0;
   std::int64_t peak_ = 0;
   std::optional<std::int64_t> cycled_peak_;

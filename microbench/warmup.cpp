@@ -24,12 +24,12 @@ cycle_watch warm_up(stage& on, const totals& cold) {
   const std::uint64_t start_ns = now_ns();
   std::uint64_t length_ns = plan.ns;
   bool waiting = plan.automatic;
-  cycle_watch watch;
+  cycle_watch watch(on.chosen.threads);
   for (std::uint64_t gone = 0; gone < length_ns && !on.stop.load(relaxed); gone = now_ns() - start_ns) {
     usleep(static_cast<useconds_t>(std::min(sample_ns, length_ns - gone) / microsecond));
     on.check_memory();
-    const auto garbage = undisturbed(on.chosen.domain.max_threads, [&] { return on.target.garbage(); });
     const std::int64_t retired = on.target.totals().retired - cold.retired;
+    const auto garbage = undisturbed(on.chosen.domain.max_threads, [&] { return on.target.garbage(); });
     if (garbage) watch.add(retired, *garbage - cold.garbage);
     if (!waiting || gone < shortest_automatic_ns) continue;
     if (!can_cycle(on, retired)) break;

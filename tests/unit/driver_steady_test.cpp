@@ -50,6 +50,14 @@ TEST(warmup, a_late_peak_neither_undoes_its_cycles_nor_counts_as_usual) {
   EXPECT_EQ(watch.usual_garbage(), usual);
 }
 
+TEST(warmup, a_retire_that_is_half_counted_is_no_free) {
+  cycle_watch watch(4);
+  watch.add(4, 0);
+  EXPECT_FALSE(watch.has_cycled());
+  watch.add(5, 0);
+  EXPECT_TRUE(watch.has_cycled());
+}
+
 TEST(steady, a_cold_trial_needs_a_few_bags_and_the_answer_does_not_follow_their_phase) {
   for (std::int64_t length = 100; length < 1300; length += 50) EXPECT_FALSE(kept_up(bag_of(1000), length));
   for (std::int64_t length = 3200; length < 20'000; length += 50) EXPECT_TRUE(kept_up(bag_of(1000), length));
