@@ -38,6 +38,19 @@ inline std::uint64_t reading_cost(auto clock) {
   return least;
 }
 
+// The share of the process's CPU time that the thread which made this has used since.
+class cpu_share_meter {
+ public:
+  [[nodiscard]] double so_far() const {
+    const auto thread_ns = static_cast<double>(read_ns(CLOCK_THREAD_CPUTIME_ID) - thread_ns_);
+    return thread_ns / std::max(static_cast<double>(read_ns(CLOCK_PROCESS_CPUTIME_ID) - process_ns_), 1.0);
+  }
+
+ private:
+  std::uint64_t process_ns_ = read_ns(CLOCK_PROCESS_CPUTIME_ID);
+  std::uint64_t thread_ns_ = read_ns(CLOCK_THREAD_CPUTIME_ID);
+};
+
 inline std::uint64_t minus_or_zero(std::uint64_t from, std::uint64_t amount) {
   return from - std::min(from, amount);
 }

@@ -25,6 +25,8 @@ constexpr option_text option_texts[] = {
     {"--ops", "N", "Operations of a counted trial, over all workers"},
     {"--warmup", "TIME|auto",
      "Run untimed first; auto until reclamation has cycled, or 20s, or auto:CAP (0)"},
+    {"--slice", "TIME", "Run in turns of this length, between which the runner runs other drivers (off)"},
+    {"--lead-in", "TIME", "The untimed start of each turn (a fifth of the slice)"},
     {"--think", "TIME", "Private work between two operations, such as 280ns (0)"},
     {"--churn", "N", "Each worker leaves the domain and joins again after so many operations (never)"},
     {"--readers", "N", "Extra threads that only look up, and are reported apart (0)"},

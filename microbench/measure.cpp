@@ -1,5 +1,5 @@
-// The warm-up and the timed phase. Beside the workers runs a sampler, which watches garbage and memory and
-// keeps the time.
+// The warm-up and the timed phase. Beside the workers runs a sampler, which watches garbage and memory,
+// keeps the time, and in a sliced trial takes the turns.
 #include <sys/prctl.h>
 #include <unistd.h>
 
@@ -7,12 +7,14 @@
 #include <utility>
 
 #include "microbench/errors.hpp"
+#include "microbench/lead_in.hpp"
 #include "microbench/member.hpp"
 #include "microbench/papi.hpp"
 #include "microbench/phases.hpp"
 #include "microbench/progress.hpp"
 #include "microbench/sleepers.hpp"
 #include "microbench/suspension.hpp"
+#include "microbench/turns.hpp"
 
 namespace smr::detail::bench {
 namespace {
@@ -28,6 +30,7 @@ struct alignas(cache_line) worker_report {
   bool pinned = false;
   tally warmup;
   tally done;
+  lead_in_work lead_ins;
   std::uint64_t finished_ns = 0;
   progress_log progress;
   std::int64_t page_faults = 0;
@@ -50,18 +53,18 @@ class timed_phase {
     if (trace_ != nullptr) sampler_track_ = &trace_->open_track(chosen_.threads, on_.target, cold_.garbage);
     {
       const crew workers(
-          chosen_.threads, [this](std::size_t thread) { work(thread); }, on_.fail);
+          chosen_.threads, [this](std::size_t thread) { work(thread); }, fail_);
       joined_.wait();
       const crew others(
-          beside_.size(), [this](std::size_t index) { work_beside(chosen_.threads + index); }, on_.fail);
+          beside_.size(), [this](std::size_t index) { work_beside(chosen_.threads + index); }, fail_);
       joined_beside_.wait();
       const crew stalled(
-          chosen_.stalled, [this](std::size_t /*thread*/) { sleepers_.run(on_.target); }, on_.fail);
+          chosen_.stalled, [this](std::size_t /*thread*/) { sleepers_.run(on_.target); }, fail_);
       sleepers_.wait_until_asleep();
       before_ = cold_ = on_.target.totals();
       // Not this thread, which the scheduler would make pay for the time that it took to start the others.
       const crew sampler(
-          1, [this](std::size_t /*thread*/) { supervise(); }, on_.fail);
+          1, [this](std::size_t /*thread*/) { supervise(); }, fail_);
       get_set_.arrive();
     }
     sum_up();
@@ -72,16 +75,24 @@ class timed_phase {
   void supervise() {
     ask_for_prompt_wakeups();
     spinning_.wait();
-    if (warms_up_) start_warm();
+    if (warms_up_) run_warm_up();
+    if (chosen_.sliced() && !on_.stop.load(relaxed)) pause_until_granted();
+    if (sampler_starts_) start();
     while (!go_.load(acquire)) usleep(100);
-    sample_until_the_end();
+    const cpu_share_meter own_share;
+    schedule_sample();
+    chosen_.sliced() ? take_turns() : sample_until(chosen_.duration_ns.value_or(UINT64_MAX));
     on_.stop.store(true, relaxed);
-    found_.stopped_ns = now_ns() - start_ns_;
+    notice_.announce(turn_phase::over);
+    found_.stopped_ns = elapsed_ns();
+    found_.sampler_share = own_share.so_far();
     found_.stalls = sleepers_.stalls() - stalls_before_;
     await_workers();
     found_.lost_ns = suspensions_.lost_ns();
     after_ = on_.target.totals();
     sample_threads(after_.garbage - cold_.garbage);
+    // The checks and the teardown wait until the other drivers have had their last turns.
+    if (chosen_.sliced() && !on_.out_of_memory) pause_until_granted();
     sleepers_.wake();
     counted_.arrive();
   }
@@ -91,7 +102,7 @@ class timed_phase {
     report.pinned = on_.pin(thread);
     if (chosen_.latency) report.latency.emplace();
     thread_counters counters(papi_events_);
-    member own(on_, thread);
+    member own(on_, thread, interrupt_of(thread));
     own.self().reserve(on_.reserve_bytes);
     timeline_track* track =
         trace_ != nullptr ? &trace_->open_track(thread, on_.target, cold_.garbage) : nullptr;
@@ -110,10 +121,13 @@ class timed_phase {
     const std::int64_t faults = page_faults_of_this_thread();
     await_start();
 
-    counters.start();
-    run_timed(own, thread, quota, report);
-    report.finished_ns = now_ns();
-    report.counters = counters.stop();
+    lead_in_counter lead_ins(notice_, thread, chosen_.sliced(), own.done());
+    counters.enable(!lead_ins.in_lead_in());
+    run_timed(own, thread, quota, lead_ins, counters);
+    report.finished_ns = elapsed_ns();
+    counters.enable(false);
+    report.counters = counters.counts();
+    report.lead_ins = {.ops = lead_ins.ops(), .ranges = lead_ins.ranges()};
     report.page_faults = page_faults_of_this_thread() - faults;
     prctl(PR_SET_NAME, "finished");
     report.done = own.done();
@@ -126,7 +140,9 @@ class timed_phase {
   }
 
   // In stretches, each of which ends at a mark of progress or before an operation that is to be timed.
-  void run_timed(member& own, std::size_t thread, std::uint64_t quota, worker_report& report) const {
+  void run_timed(member& own, std::size_t thread, std::uint64_t quota, lead_in_counter& lead_ins,
+                 thread_counters& counters) {
+    worker_report& report = reports_[thread];
     random_stream gaps = chosen_.stream(purpose::latency, thread);
     const std::uint64_t& ops = own.done().ops;
     const auto next_sample = [&] {
@@ -137,13 +153,15 @@ class timed_phase {
       const std::uint64_t mark_at = std::min(ops + progress_log::stretch_after(ops), quota);
       while (ops != mark_at && !on_.stop.load(relaxed)) {
         if (ops == sample_at && report.latency) {
-          if (const auto ns = own.run_and_time()) report.latency->add(minus_or_zero(*ns, clock_cost_ns_));
+          const auto ns = own.run_and_time();
+          if (ns && !lead_ins.in_lead_in()) report.latency->add(minus_or_zero(*ns, clock_cost_ns_));
           sample_at = next_sample();
         } else {
           own.run(std::min(sample_at, mark_at) - ops);
         }
+        if (lead_ins.follow()) counters.enable(!lead_ins.in_lead_in());
       }
-      report.progress.mark(now_ns() - start_ns_, ops);
+      report.progress.mark(elapsed_ns(), ops);
     }
   }
 
@@ -151,7 +169,7 @@ class timed_phase {
   // workers have stopped, so only what ends in the timed phase counts.
   void work_beside(std::size_t thread) {
     static_cast<void>(on_.pin(thread));
-    member own(on_, thread);
+    member own(on_, thread, interrupt_of(thread));
     std::uint64_t before_start = 0;
     joined_beside_.arrive();
     get_set_.wait();
@@ -160,50 +178,103 @@ class timed_phase {
       for (; !go_.load(acquire); own.run(1)) before_start = own.done().ops;
     }
     await_start();
-    own.run(UINT64_MAX);
+    lead_in_counter lead_ins(notice_, thread, chosen_.sliced(), own.done());
+    while (!on_.stop.load(relaxed)) {
+      own.run(UINT64_MAX);
+      lead_ins.follow();
+    }
     prctl(PR_SET_NAME, "finished");
-    beside_[thread - chosen_.threads] = {own.done(), minus_or_zero(own.done().ops, before_start + 1)};
+    beside_[thread - chosen_.threads] = {own.done(), ended_in_time(own.done().ops, before_start, lead_ins)};
     counted_.wait();
   }
 
+  // Leaves out the warm-up, the lead-ins, and the last operation, which the stop found unfinished.
+  static std::uint64_t ended_in_time(std::uint64_t ops, std::uint64_t before_start,
+                                     const lead_in_counter& lead_ins) {
+    return minus_or_zero(ops, before_start + lead_ins.ops() + (lead_ins.in_lead_in() ? 0 : 1));
+  }
+
+  [[nodiscard]] const std::atomic<bool>& interrupt_of(std::size_t thread) const {
+    return chosen_.sliced() ? notice_.flag_of(thread) : on_.stop;
+  }
+
+  [[nodiscard]] std::uint64_t elapsed_ns() const { return minus_or_zero(on_.clock.now(), start_ns_); }
+
   void await_start() {
     prctl(PR_SET_NAME, "timed");  // By which a profiler tells this phase from the others.
-    if (!warms_up_ && spinning_.arrive()) start();
+    if (!warms_up_ && spinning_.arrive() && !sampler_starts_) start();
     for (backoff pause; !go_.load(acquire);) pause.wait();
   }
 
-  void start_warm() {
+  void run_warm_up() {
     const std::uint64_t began_ns = now_ns();
     usual_garbage_ = warm_up(on_, cold_).usual_garbage();
-    before_ = on_.target.totals();
-    start();
-    found_.warmup_ns = start_ns_ - began_ns;
-    found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - cold_.garbage, 0));
+    found_.warmup_ns = now_ns() - began_ns;
   }
 
   void start() {
+    if (warms_up_) {
+      before_ = on_.target.totals();
+      found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - cold_.garbage, 0));
+    }
     if (trace_ != nullptr) trace_->start();
     stalls_before_ = sleepers_.stalls();
-    suspensions_ = suspension_watch(busy_cpus_, {});
-    start_ns_ = now_ns();
+    suspensions_ = suspension_watch(busy_cpus_, {on_.clock.now()});
+    start_ns_ = on_.clock.now();
     go_.store(true, release);
   }
 
-  void sample_until_the_end() {
-    random_stream intervals = chosen_.stream(purpose::sampler);
-    const std::uint64_t deadline = chosen_.duration_ns ? start_ns_ + *chosen_.duration_ns : UINT64_MAX;
+  void pause_until_granted() {
+    on_.clock.pause();
+    wait_for_turn();
+    on_.clock.resume();
+  }
+
+  // The first turn has been granted.
+  void take_turns() {
+    turn_schedule schedule(*chosen_.duration_ns, chosen_.slice_ns, chosen_.lead_in_ns,
+                           chosen_.stream(purpose::turns));
+    std::uint64_t timed_ns = take_turn(schedule.begin_turn());
+    while (!schedule.is_over() && !on_.stop.load(relaxed)) {
+      pause_until_granted();
+      timed_ns += take_turn(schedule.begin_turn());
+    }
+    if (timed_ns == 0) timed_ns = take_turn(elapsed_ns() + 2 * chosen_.slice_ns);
+    found_.timed_in_turns_ns = timed_ns;
+  }
+
+  // Returns how much of the turn was timed: nothing if the turn before ran so late that no time is left.
+  std::uint64_t take_turn(std::uint64_t end_ns) {
+    const std::uint64_t lead_in_end_ns = elapsed_ns() + chosen_.lead_in_ns;
+    if (lead_in_end_ns >= end_ns) return 0;
+    sample_until(lead_in_end_ns, turn_phase::lead_in);
+    const std::uint64_t timed_from_ns = elapsed_ns();
+    notice_.announce(turn_phase::timed);
+    sample_until(end_ns);
+    const std::uint64_t timed_ns = elapsed_ns() - timed_from_ns;
+    notice_.announce(turn_phase::lead_in);
+    return timed_ns;
+  }
+
+  void schedule_sample() {
+    next_sample_ns_ = elapsed_ns() + mean_sample_ns / 2 + sample_intervals_.below(mean_sample_ns).index;
+  }
+
+  // Returns at that elapsed time, or when the trial ends. Garbage is not sampled in a lead-in, where it shows
+  // the order in which the threads woke.
+  void sample_until(std::uint64_t deadline_ns, turn_phase phase = turn_phase::timed) {
     while (!on_.stop.load(relaxed)) {
-      const std::uint64_t interval = mean_sample_ns / 2 + intervals.below(mean_sample_ns).index;
-      if (finished_.wait_for(std::min(interval, minus_or_zero(deadline, now_ns())))) return;
-      if (now_ns() >= deadline) return;
-      suspensions_.look({});
-      sample_garbage();
+      if (finished_.wait_for(minus_or_zero(std::min(next_sample_ns_, deadline_ns), elapsed_ns()))) return;
+      if (elapsed_ns() >= deadline_ns) return;
+      suspensions_.look({on_.clock.now()});
+      if (phase == turn_phase::timed) sample_garbage();
       on_.check_memory();
+      schedule_sample();
     }
   }
 
   void sample_garbage() {
-    const std::uint64_t at_ns = now_ns() - start_ns_;
+    const std::uint64_t at_ns = elapsed_ns();
     const auto sum = undisturbed(chosen_.domain.max_threads, [this] { return on_.target.garbage(); });
     if (!sum) return;
     const std::int64_t nodes = std::max<std::int64_t>(*sum - cold_.garbage, 0);
@@ -225,7 +296,7 @@ class timed_phase {
   void await_workers() {
     std::size_t done = workers_done_.load(relaxed);
     for (std::uint64_t since = now_ns(); !finished_.wait_for(patience_ns);) {
-      suspensions_.look({});
+      suspensions_.look({on_.clock.now()});
       if (const std::size_t by_now = workers_done_.load(relaxed); by_now != done) {
         done = by_now;
         since = now_ns();
@@ -233,7 +304,7 @@ class timed_phase {
         sleepers_.wake();
       }
     }
-    suspensions_.look({});
+    suspensions_.look({on_.clock.now()});
   }
 
   void sum_up() {
@@ -242,8 +313,10 @@ class timed_phase {
     for (const worker_report& report : reports_) {
       found_.warmup += report.warmup;
       found_.done += report.done;
+      found_.lead_ins.ops += report.lead_ins.ops;
+      found_.lead_ins.ranges += report.lead_ins.ranges;
       found_.page_faults += report.page_faults;
-      found_.elapsed_ns = std::max(found_.elapsed_ns, report.finished_ns - start_ns_);
+      found_.elapsed_ns = std::max(found_.elapsed_ns, report.finished_ns);
       if (report.latency) *found_.latency += *report.latency;
     }
     for (std::size_t index = 0; index < beside_.size(); ++index) {
@@ -283,7 +356,9 @@ class timed_phase {
   const std::vector<std::string>& papi_events_;
   timeline* trace_;
   const bool warms_up_ = chosen_.warmup.ns != 0;
-  const std::uint64_t clock_cost_ns_ = reading_cost(now_ns);
+  // Otherwise the last thread to arrive starts the clock.
+  const bool sampler_starts_ = warms_up_ || chosen_.sliced();
+  const std::uint64_t clock_cost_ns_ = reading_cost([this] { return on_.clock.now(); });
   const std::size_t busy_cpus_ =
       std::min(chosen_.running(), chosen_.cpus.empty() ? allowed_cpus().size() : chosen_.cpus.size());
   std::vector<worker_report> reports_{chosen_.threads};
@@ -299,13 +374,20 @@ class timed_phase {
   gate finished_{chosen_.threads};
   std::atomic<std::size_t> workers_done_{0};
   gate counted_;
-  sleepers sleepers_{chosen_};
+  sleepers sleepers_{chosen_, on_.clock};
+  phase_notice notice_{chosen_.running(), chosen_.sliced() ? turn_phase::lead_in : turn_phase::timed};
+  const crew::failure_handler fail_ = [this](const std::exception_ptr& error) {
+    notice_.announce(turn_phase::over);
+    on_.fail(error);
+  };
 
   // The sampler's, while the workers run.
   alignas(cache_line) totals cold_ = on_.target.totals();  // before the warm-up
   totals before_;
   totals after_;
   std::int64_t usual_garbage_ = 0;
+  random_stream sample_intervals_ = chosen_.stream(purpose::sampler);
+  std::uint64_t next_sample_ns_ = 0;
   steadiness steadiness_;
   suspension_watch suspensions_{busy_cpus_, {}};
   timeline_track* sampler_track_ = nullptr;

@@ -13,12 +13,14 @@ namespace smr::detail::bench {
 class member {
  public:
   // The workers have the lowest numbers, then the readers, and then the threads that only query ranges.
-  member(const stage& on, std::size_t thread)
+  member(const stage& on, std::size_t thread) : member(on, thread, on.stop) {}
+  // Its calls return early once `interrupt` is set.
+  member(const stage& on, std::size_t thread, const std::atomic<bool>& interrupt)
       : on_(on),
         thread_(thread),
         churn_(thread < on.chosen.threads ? on.chosen.churn : 0),
         self_(on.target.join()),
-        state_(on.load.lane_of(thread, on.stop)) {}
+        state_(on.load.lane_of(thread, interrupt)) {}
 
   // Until it next leaves.
   [[nodiscard]] participant& self() const { return *self_; }
@@ -27,9 +29,10 @@ class member {
   // The next `count` operations, or fewer if told to stop.
   void run(std::uint64_t count) {
     if (churn_ == 0) return on_.load.run(*self_, thread_, state_, count);
-    while (count != 0 && !on_.stop.load(relaxed)) {
-      const std::uint64_t length = std::min(count, churn_ - since_joining_);
-      on_.load.run(*self_, thread_, state_, length);
+    while (count != 0 && !state_.stop->load(relaxed)) {
+      const std::uint64_t before = state_.done.ops;
+      on_.load.run(*self_, thread_, state_, std::min(count, churn_ - since_joining_));
+      const std::uint64_t length = state_.done.ops - before;
       count -= length;
       churn_after(length);
     }
@@ -40,13 +43,13 @@ class member {
     const std::uint64_t ops = state_.done.ops;
     request next{};
     on_.load.fill(thread_, state_, {&next, 1});
-    const std::uint64_t start = now_ns();
+    const std::uint64_t start = on_.clock.now();
     workload::apply(*self_, state_, {&next, 1});
-    const std::uint64_t end = now_ns();
+    const std::uint64_t end = on_.clock.now();
     if (state_.done.ops == ops) return std::nullopt;
     on_.load.think(state_);
     churn_after(1);
-    return end - start;
+    return minus_or_zero(end, start);
   }
 
  private:

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "microbench/clock.hpp"
 #include "microbench/errors.hpp"
 #include "microbench/timeline.hpp"
 
@@ -29,6 +30,7 @@ class interpreter {
     read_domain();
     read_values();
     read_meters();
+    read_slice();
     read_memory();
     return std::move(chosen_);
   }
@@ -277,6 +279,25 @@ class interpreter {
         chosen_.setbench_script && chosen_.format == output_format::setbench && !given("--papi");
     if (chosen_.papi_unasked)
       chosen_.papi = {"PAPI_L1_DCM", "PAPI_L2_TCM", "PAPI_L3_TCM", "PAPI_TOT_CYC", "PAPI_TOT_INS"};
+  }
+
+  void read_slice() {
+    read("--slice", [&](const std::string& text) {
+      chosen_.slice_ns = lower_case(text) == "off" ? 0 : parse_time(text);
+    });
+    chosen_.lead_in_ns = chosen_.slice_ns / 5;
+    read("--lead-in", [&](const std::string& text) { chosen_.lead_in_ns = parse_time(text); });
+    if (!chosen_.sliced()) {
+      if (given("--lead-in")) refuse({"--lead-in"}, "needs --slice");
+      return;
+    }
+    if (chosen_.slice_ns < millisecond) refuse({"--slice"}, "a turn takes at least 1ms");
+    if (chosen_.ops) refuse({"--slice", "--ops"}, "a counted trial times all its operations, in one piece");
+    if (chosen_.slice_ns > *chosen_.duration_ns) refuse({"--slice"}, "it is longer than the duration");
+    if (chosen_.lead_in_ns >= chosen_.slice_ns) refuse({"--lead-in"}, "it must be shorter than the slice");
+    if (!chosen_.timeline.empty()) refuse({"--slice", "--timeline"}, "a trace shows one unbroken run");
+    if (chosen_.format == output_format::setbench)
+      refuse({"--slice"}, "Setbench's output has no place for it; add --format csv");
   }
 
   void read_memory() {

@@ -50,6 +50,8 @@ struct options {
   std::optional<std::uint64_t> ops;
   warmup_plan warmup;
   std::uint64_t think_ns = 0;
+  std::uint64_t slice_ns = 0;    // the length of a turn, or 0 for a trial in one piece
+  std::uint64_t lead_in_ns = 0;  // the untimed start of each turn
 
   std::string pin = "compact";
   std::vector<unsigned> cpus;  // for each thread in turn, wrapping; empty if they are not pinned
@@ -70,6 +72,7 @@ struct options {
 
   // Those that run operations: the workers, then the readers, then those that only query ranges.
   [[nodiscard]] std::size_t running() const { return threads + readers + range_threads; }
+  [[nodiscard]] bool sliced() const { return slice_ns != 0; }
   [[nodiscard]] bool queries_ranges() const { return ranges != 0 || range_threads != 0; }
   [[nodiscard]] bool stalls_for_good() const { return stalled != 0 && stall_for_ns == 0; }
   // Whether each thread has a fixed series of operations that all succeed.

@@ -85,7 +85,8 @@ countable countable_events(const std::vector<std::string>& events, bool quietly)
   return found;
 }
 
-thread_counters::thread_counters(const std::vector<std::string>& events) : events_(events.size()) {
+thread_counters::thread_counters(const std::vector<std::string>& events)
+    : counts_(events.size()), latest_(events.size()) {
   working_ = !events.empty() && PAPI_register_thread() == PAPI_OK && PAPI_create_eventset(&set_) == PAPI_OK;
   for (const std::string& event : events)
     working_ = working_ && PAPI_add_named_event(set_, event.c_str()) == PAPI_OK;
@@ -93,15 +94,15 @@ thread_counters::thread_counters(const std::vector<std::string>& events) : event
 
 thread_counters::~thread_counters() {
   if (set_ != PAPI_NULL) destroy(set_);
-  if (events_ != 0) PAPI_unregister_thread();
+  if (!counts_.empty()) PAPI_unregister_thread();
 }
 
-void thread_counters::start() { working_ = working_ && PAPI_start(set_) == PAPI_OK; }
-
-std::optional<std::vector<long long>> thread_counters::stop() {
-  std::vector<long long> counts(events_);
-  if (!working_ || PAPI_stop(set_, counts.data()) != PAPI_OK) return std::nullopt;
-  return counts;
+void thread_counters::enable(bool on) {
+  if (!working_ || on == enabled_) return;
+  enabled_ = on;
+  working_ = (on ? PAPI_start(set_) : PAPI_stop(set_, latest_.data())) == PAPI_OK;
+  if (on) return;
+  for (std::size_t i = 0; i < counts_.size(); ++i) counts_[i] += latest_[i];
 }
 
 }  // namespace smr::detail::bench

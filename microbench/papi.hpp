@@ -23,16 +23,21 @@ class thread_counters {
   explicit thread_counters(const std::vector<std::string>& events);
   thread_counters(const thread_counters&) = delete;
   thread_counters& operator=(const thread_counters&) = delete;
-  ~thread_counters();  // NOLINT(performance-trivially-destructible): it is trivial only without PAPI
+  ~thread_counters();
 
-  void start();
+  // Counts from now on, or no longer. The counts add up over several such intervals.
+  void enable(bool on);
   // One count for each event, or nothing if a call failed.
-  std::optional<std::vector<long long>> stop();
+  [[nodiscard]] std::optional<std::vector<long long>> counts() const {
+    return working_ ? std::optional(counts_) : std::nullopt;
+  }
 
  private:
   [[maybe_unused]] int set_ = -1;
-  [[maybe_unused]] std::size_t events_ = 0;
-  [[maybe_unused]] bool working_ = false;
+  [[maybe_unused]] bool enabled_ = false;
+  bool working_ = false;
+  std::vector<long long> counts_;
+  std::vector<long long> latest_;  // of one interval
 };
 
 }  // namespace smr::detail::bench

@@ -11,7 +11,6 @@ countable countable_events(const std::vector<std::string>& events, bool quietly)
 
 thread_counters::thread_counters(const std::vector<std::string>& /*events*/) {}
 thread_counters::~thread_counters() = default;
-void thread_counters::start() {}
-std::optional<std::vector<long long>> thread_counters::stop() { return std::nullopt; }
+void thread_counters::enable(bool /*on*/) {}
 
 }  // namespace smr::detail::bench

@@ -8,6 +8,7 @@
 #include "microbench/result.hpp"
 #include "microbench/steady.hpp"
 #include "microbench/timeline.hpp"
+#include "microbench/trial_clock.hpp"
 #include "microbench/workload.hpp"
 
 namespace smr::detail::bench {
@@ -24,6 +25,7 @@ struct stage {
   // Set to end a phase, and read by every operation, so it shares its line with nothing that is written.
   alignas(cache_line) std::atomic<bool> stop{false};
   bool out_of_memory = false;
+  alignas(cache_line) trial_clock clock;
 
   // Whether the calling thread is now on the CPU for that index.
   [[nodiscard]] bool pin(std::size_t thread) const;

@@ -12,7 +12,7 @@ namespace smr::detail::bench {
 __extension__ using uint128 = unsigned __int128;
 
 // What a stream is for. Each purpose, thread and trial has its own.
-enum class purpose : std::uint64_t { prefill, operations, key_layout, latency, sampler, warmup };
+enum class purpose : std::uint64_t { prefill, operations, key_layout, latency, sampler, warmup, turns };
 
 // SplitMix64, whose state is one register, started at a hash of what the stream is for.
 class random_stream {

@@ -30,6 +30,7 @@ double scale_of(const options& chosen, const measurement& rehearsed, bool grows)
 std::uint64_t rehearse(const triple& subject, const options& chosen, const crew::failure_handler& fail) {
   options brief = chosen;
   brief.duration_ns = std::min(chosen.duration_ns.value_or(rehearsal_ns), rehearsal_ns);
+  brief.slice_ns = 0;
   if (!chosen.warmup.automatic) brief.warmup = {};
   const workload load(brief);
   std::unique_ptr<instance> scratch = subject.make(brief.domain, brief.key_range);

@@ -20,7 +20,13 @@ using hardware_count = std::pair<std::string, long long>;
 // Of the readers, or of the threads that only query ranges.
 struct extra_work {
   tally all;                  // with the warm-up, and with what they finished after the stop
-  std::uint64_t in_time = 0;  // operations that ended in the timed phase
+  std::uint64_t in_time = 0;  // operations that ended in the timed phase, less those of lead-ins
+};
+
+// What the workers did in the lead-ins of a sliced trial. Rates leave it out, and totals include it.
+struct lead_in_work {
+  std::uint64_t ops = 0;
+  std::uint64_t ranges = 0;  // among those
 };
 
 // Of the timed phase alone, but for the first two.
@@ -29,7 +35,10 @@ struct measurement {
   std::uint64_t warmup_ns = 0;
   std::uint64_t elapsed_ns = 0;
   std::uint64_t lost_ns = 0;  // of that, while the process stood still
+  double sampler_share = 0;   // of the CPU time of the whole process
   tally done;                 // by the workers
+  lead_in_work lead_ins;
+  std::optional<std::uint64_t> timed_in_turns_ns;  // of a sliced trial: its turns less their lead-ins
   extra_work readers;
   extra_work range_threads;
   std::uint64_t stopped_ns = 0;  // when those two were told to stop
@@ -59,12 +68,16 @@ struct measurement {
     transactions = difference(after.transactions, before.transactions);
   }
 
+  [[nodiscard]] std::uint64_t timed_ops() const { return done.ops - lead_ins.ops; }
+  [[nodiscard]] std::uint64_t timed_ns() const { return timed_in_turns_ns.value_or(elapsed_ns); }
+
   // Operations a second.
   [[nodiscard]] double rate(std::uint64_t of_workers, const extra_work& others = {}) const {
     const auto per_ns = [](std::uint64_t ops, std::uint64_t ns) {
       return static_cast<double>(ops) / static_cast<double>(std::max(ns, 1UL));
     };
-    return (per_ns(of_workers, elapsed_ns) + per_ns(others.in_time, stopped_ns)) * second;
+    const std::uint64_t others_ns = timed_in_turns_ns.value_or(stopped_ns);
+    return (per_ns(of_workers, timed_ns()) + per_ns(others.in_time, others_ns)) * second;
   }
 };
 

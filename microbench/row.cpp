@@ -132,6 +132,8 @@ class row_maker {
     number("duration_s", chosen_.duration_ns ? format_decimal(*chosen_.duration_ns, 9) : "");
     number("ops_limit", chosen_.ops);
     text("warmup", format_warmup(chosen_.warmup));
+    number("slice_s", format_decimal(chosen_.slice_ns, 9));
+    number("lead_in_s", format_decimal(chosen_.lead_in_ns, 9));
     number("think_ns", chosen_.think_ns);
     number("seed", chosen_.seed);
     number("trial", chosen_.trial);
@@ -151,18 +153,21 @@ class row_maker {
     number("warmup_s", format_decimal(timed.warmup_ns, 9));
     number("elapsed_s", format_decimal(timed.elapsed_ns, 9));
     number("lost_s", format_decimal(timed.lost_ns, 9));
+    number("sampler_time_pct", printed("%.3f", 100 * timed.sampler_share));
     number("ops", timed.done.ops);
+    number("timed_s", format_decimal(timed.timed_ns(), 9));
+    number("timed_ops", timed.timed_ops());
     number("effective_updates", timed.done.added + timed.done.removed + timed.done.replaced);
-    number("throughput_ops_s", printed("%.1f", timed.rate(timed.done.ops)));
+    number("throughput_ops_s", printed("%.1f", timed.rate(timed.timed_ops())));
     number("drift", timed.drift ? printed("%.4f", *timed.drift) : "");
   }
 
   void add_other_work(const measurement& timed) {
     number("reader_throughput_ops_s",
            chosen_.readers != 0 ? printed("%.1f", timed.rate(0, timed.readers)) : "");
-    number("range_throughput_ops_s", chosen_.queries_ranges()
-                                         ? printed("%.1f", timed.rate(timed.done.ranges, timed.range_threads))
-                                         : "");
+    const std::uint64_t ranges = timed.done.ranges - timed.lead_ins.ranges;
+    number("range_throughput_ops_s",
+           chosen_.queries_ranges() ? printed("%.1f", timed.rate(ranges, timed.range_threads)) : "");
     tally all = timed.done;
     all += timed.range_threads.all;
     number("range_keys_avg", all.ranges != 0 ? printed("%.2f", ratio(all.range_keys, all.ranges)) : "");
@@ -190,7 +195,7 @@ class row_maker {
     number("page_faults", timed.page_faults);
     std::string counters;
     for (const auto& [name, count] : timed.counters) {
-      if (timed.done.ops != 0) pack(counters, name, printed("%.6g", ratio(count, timed.done.ops)));
+      if (timed.timed_ops() != 0) pack(counters, name, printed("%.6g", ratio(count, timed.timed_ops())));
     }
     text("papi", counters);
     text("papi_domain", counters.empty() ? "" : found_.counted_kernel ? "user+kernel" : "user");

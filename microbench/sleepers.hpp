@@ -8,19 +8,21 @@
 #include "microbench/clock.hpp"
 #include "microbench/crew.hpp"
 #include "microbench/options.hpp"
+#include "microbench/trial_clock.hpp"
 
 namespace smr::detail::bench {
 
 class sleepers {
  public:
-  explicit sleepers(const options& chosen) : stay_ns_(chosen.stall_for_ns), asleep_(chosen.stalled) {}
+  sleepers(const options& chosen, const trial_clock& clock)
+      : clock_(clock), stay_ns_(chosen.stall_for_ns), asleep_(chosen.stalled) {}
 
   // The life of one of them.
   void run(instance& target) {
     if (stay_ns_ != 0) ask_for_prompt_wakeups();
     const std::unique_ptr<participant> self = target.join();
     for (visit next{*this}; !wake_up_.is_open(); stalls_.fetch_add(1, relaxed)) {
-      next.until_ns = stay_ns_ != 0 ? now_ns() + stay_ns_ : UINT64_MAX;
+      next.until_ns = stay_ns_ != 0 ? clock_.now() + stay_ns_ : UINT64_MAX;
       self->stall([](void* argument) { static_cast<visit*>(argument)->sleep(); }, &next);
     }
   }
@@ -42,12 +44,13 @@ class sleepers {
     // Runs again each time that the thread is neutralized, which cannot happen before the workers start.
     void sleep() {
       if (!announced.exchange(true)) all.asleep_.arrive();
-      for (std::uint64_t now = now_ns(); now < until_ns; now = now_ns()) {
+      for (std::uint64_t now = all.clock_.now(); now < until_ns; now = all.clock_.now()) {
         if (all.wake_up_.wait_for(std::min(until_ns - now, 3600 * second))) return;
       }
     }
   };
 
+  const trial_clock& clock_;
   std::uint64_t stay_ns_;
   gate asleep_;
   gate wake_up_;

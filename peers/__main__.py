@@ -1,80 +1,72 @@
-"""The command line, which `make peers` takes in PEERS."""
+"""Runs experiments/peers.toml with the options that `make peers` takes in PEERS, and prints its claims."""
 
 import argparse
 import csv
-import os
-import subprocess
+import itertools
+import re
 import sys
+from collections.abc import Mapping
+from pathlib import Path
 
-from experiments.formats.text import exit_status, say, unknown
-from experiments.runner import machine, values
+from experiments.formats.text import exit_status, replace_file
+from experiments.runner import command, values
+from experiments.runner.project import Project
 
-from . import contests, costs, release, running, tables
-from .contests import Contest
+_ROOT = Path(__file__).resolve().parents[1]
+_GROUPS = {"rsbr": ["rsbr_speed", "rsbr_garbage", "nbr_plus_updates"],
+           "baselines": ["limit", "limit_unfenced", "crystalline_l", "release"]}
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="make peers PEERS=", allow_abbrev=False)
-    parser.add_argument("--only", metavar="NAME", action="append",
+    parser.add_argument("--only", metavar="NAME", action="append", default=[],
                         help="one comparison, or the group rsbr or baselines; may be repeated")
     parser.add_argument("--repeats", metavar="N", default="3", help="rounds (default: %(default)s)")
     parser.add_argument("--duration", metavar="TIME", default="100ms", help="of a trial (default: 100ms)")
     parser.add_argument("--epoch", choices=["debra", "debra_asym"], default="debra", help="our epoch scheme")
-    parser.add_argument("--rcu", choices=contests.LIBCDS_RCU, default="buffered", help="libcds's flavour")
+    parser.add_argument("--rcu", choices=["buffered", "instant", "threaded", "signalled"], default="buffered",
+                        help="libcds's flavour")
     return parser
 
 
-def _why_not(contest: Contest) -> str:
-    if contest.name.startswith("libcds"):
-        probe = subprocess.run([os.environ.get("CXX", "c++"), "-E", "-x", "c++", "-"], capture_output=True,
-                               input=b"#include <cds/version.h>")
-        return "it needs libcds-dev" if probe.returncode != 0 else ""
-    if contest.name in ("urcu", "ck_epoch"):
-        pairs = running.output("make", "-s", "list", "DS=hm_list", f"RECLAIMER={contest.name}")
-        return next(csv.DictReader(pairs.splitlines()))["reason"]
-    return release.missing() if contest.name == "release" else ""
+def experiment_for(arguments: argparse.Namespace) -> str:
+    """The text of the experiment file, with each option's value on the lines whose comments name it."""
+    replacements: Mapping[str, tuple[str, str]] = {
+        "--repeats": ("3", values.count(1)(arguments.repeats)),
+        "--duration": ("100ms", values.duration(arguments.duration)),
+        "--epoch": ('"debra"', f'"{arguments.epoch}"'),
+        "--rcu": ("libcds_buffered", f"libcds_{arguments.rcu}")}
+    lines = []
+    for line in (_ROOT / "experiments/peers.toml").read_text().splitlines(keepends=True):
+        for option in re.findall("--[a-z]+", line.partition(" # ")[2]):
+            line = line.replace(*replacements[option], 1)
+        lines.append(line)
+    return "".join(lines)
 
 
-def _available(wanted: list[Contest]) -> list[Contest]:
-    reasons = [_why_not(contest) for contest in wanted]
-    for contest, reason in zip(wanted, reasons):
-        if reason:
-            say(f"Skipping {contest.title}: {reason}")
-    return [contest for contest, reason in zip(wanted, reasons) if not reason]
+def _print_claims(verdicts: Path) -> None:
+    print("| Claim | Ratio (95% interval) | Test | Verdict | Worst point |\n|---|---|---|---|---|")
+    with verdicts.open(newline="", encoding="utf-8-sig") as file:
+        for row in (row for row in csv.DictReader(file) if row["ratio"]):
+            ratio, low, high, worst = (f"{float(row[name] or 'nan'):.3g}"
+                                       for name in ("ratio", "ratio_low", "ratio_high", "worst_ratio"))
+            interval = f" ({low} to {high})" if row["ratio_low"] else ""
+            print(f"| {row['text']} | {ratio}{interval} | {row['test']} | {row['verdict']} | "
+                  f"{worst} {row['worst_point']} |")
 
 
-def main() -> int:
-    arguments = _parser().parse_args()
-    repeats, duration = int(values.count(1)(arguments.repeats)), values.duration(arguments.duration)
-    ratios, own = contests.everything(arguments.epoch, arguments.rcu), costs.everything()
-    names = [each.name for each in ratios] + [each.name for each in own]
-    names += [each.group for each in ratios if each.group]
-    for name in set(arguments.only or ()) - set(names):
-        raise unknown("comparison", name, list(dict.fromkeys(names)))
-    wanted = set(arguments.only or names)
-    ratios = _available([each for each in ratios if wanted & {each.name, each.group}])
-    own = [each for each in own if each.name in wanted]
-    matches = [match for contest in ratios for match in contest.matches]
-    programs = {name for match in matches for name in (match.ours, match.theirs)}
-    released = {name for name in programs if name.startswith(contests.RELEASE_FOLDER)}
-    running.make([*(programs - released), *(name for cost in own for name in cost.programs)])
-    release.make(released)
-    if (busy := machine.busy_cpus()) > 0.5:
-        say(f"warning: other programs keep {busy:.1f} CPUs busy")
-    measured = running.interleave(matches, repeats, duration)
-    for contest in ratios:
-        print(tables.cells(contest, measured))
-    here = machine.cells()
-    print(f"## Summary\n\n{here['cpu_model']}, {here['machine_cpus']} CPUs. Medians (least to most) of "
-          f"{repeats} rounds of {duration}.\n")
-    if ratios:
-        print(tables.summary(ratios, measured), flush=True)
-    if own:
-        print(tables.table(["Measure", "Target", "Ours"], (
-            [cost.title, cost.target,
-             tables.spread([cost.measure() for _ in range(repeats if cost.repeated else 1)], ".3g")]
-            for cost in own)))
-    return 0
+def main(argv: list[str]) -> int:
+    arguments = _parser().parse_args(argv)
+    file = _ROOT / Project(_ROOT).build_folder / "peers/peers.toml"
+    file.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(file, experiment_for(arguments).encode())
+    folders = (Path("results", "peers" if number == 1 else f"peers-{number}") for number in itertools.count(1))
+    out = next(folder for folder in folders if not folder.exists())
+    only = [f"--only={figure}" for name in arguments.only for figure in _GROUPS.get(name, [name])]
+    status = command.main([str(file), f"--out={out}", *only], _ROOT)
+    _print_claims(out / "verdicts.csv")
+    return status
 
 
-sys.exit(exit_status(main))
+if __name__ == "__main__":
+    sys.exit(exit_status(lambda: main(sys.argv[1:])))

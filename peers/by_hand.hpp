@@ -12,7 +12,7 @@
 
 namespace smr::detail::peers {
 
-class list_by_hand {
+class by_hand_hm_list {
   struct node {
     key_type key;
     link<node> next;
@@ -33,18 +33,18 @@ class list_by_hand {
  public:
   class thread {
    public:
-    explicit thread(list_by_hand& list) : own_(list.records_[list.joined_++ % list.records_.size()]) {}
+    explicit thread(by_hand_hm_list& list) : own_(list.records_[list.joined_++ % list.records_.size()]) {}
 
    private:
-    friend list_by_hand;
+    friend by_hand_hm_list;
     record& own_;
   };
 
-  list_by_hand(key_type /*key_range*/, std::size_t threads) : records_(threads) {}
-  list_by_hand(const list_by_hand&) = delete;
-  list_by_hand& operator=(const list_by_hand&) = delete;
+  by_hand_hm_list(key_type /*key_range*/, std::size_t threads) : records_(threads) {}
+  by_hand_hm_list(const by_hand_hm_list&) = delete;
+  by_hand_hm_list& operator=(const by_hand_hm_list&) = delete;
 
-  ~list_by_hand() {
+  ~by_hand_hm_list() {
     for (node* at = head_.load().get(); at != nullptr;) destroy(std::exchange(at, at->next.load().get()));
     for (record& each : records_) {
       for (std::vector<node*>& bag : each.bags) empty(bag);

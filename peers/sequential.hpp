@@ -96,15 +96,15 @@ class sequential_lists : public sequential {
   std::vector<node*> heads_;
 };
 
-using sequential_list = sequential_lists<false>;
+using sequential_hm_list = sequential_lists<false>;
 using sequential_hash_map = sequential_lists<true>;
 
 // An unbalanced tree with the keys in its leaves, and a tag on each link to a leaf.
-class sequential_tree : public sequential {
+class sequential_dgt_tree : public sequential {
  public:
-  sequential_tree(key_type /*key_range*/, std::size_t threads) : sequential(threads) {}
+  sequential_dgt_tree(key_type /*key_range*/, std::size_t threads) : sequential(threads) {}
 
-  ~sequential_tree() {
+  ~sequential_dgt_tree() {
     walk([](child at) { at.tagged() ? destroy(as_leaf(at)) : destroy(at.plain()); });
   }
 

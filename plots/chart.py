@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from experiments.formats import columns
-from experiments.formats.manifest import Figure
+from experiments.formats.manifest import RANGE, Figure
 
-from . import fairness, sheet, style
+from . import fairness, observations, relative, sheet, style
 from .frontier import FrontierPainter
 from .layout import Layout, Panel, Series
 from .panel import Painter
@@ -23,14 +23,16 @@ def save(figure: Figure, layout: Layout, metric: str, palette: style.Palette, st
     return sheet.save(layout.panels, lambda panels: draw(figure, layout, metric, palette, panels), stem)
 
 
-def painter_of(figure: Figure) -> type[Painter]:
+def painter_of(figure: Figure, metric: str) -> type[Painter]:
+    if metric.startswith(relative.PREFIX):
+        return relative.RelativePainter
     return FrontierPainter if figure.kind == "frontier" else Painter
 
 
 def draw(figure: Figure, layout: Layout, metric: str, palette: style.Palette, panels: list[Panel]) -> Canvas:
     rows = math.ceil(len(panels) / layout.columns)
     inches = (5.4, 4.2) if figure.kind == "frontier" else (3.4, 2.5)
-    painter = painter_of(figure)(figure, layout, metric, palette, inches)
+    painter = painter_of(figure, metric)(figure, layout, metric, palette, inches)
     canvas = sheet.blank(inches[0] * layout.columns)
     titles = [sheet.wrap(panel.title, canvas.get_figwidth() / layout.columns - 0.6) for panel in panels]
     for index, (panel, title) in enumerate(zip(panels, titles), 1):
@@ -54,8 +56,14 @@ def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Pa
     sizes = [point.ok for panel in layout.panels for points in panel.points.values() for point in points]
     least, most = min((size for size in sizes if size), default=0), max(sizes)
     number = str(most) if least == most else f"{least} to {most}"
-    spread = f"Mean of {number} trials; error bars span least to most." if most > 1 else "One trial a point."
-    of_speed = figure.kind == "chart" and set(metrics) & set(columns.SPEED_METRICS)
+    bars = "span least to most" if figure.error_bars == RANGE else "are 95% intervals"
+    spread = f"Mean of {number} trials; error bars {bars}." if most > 1 else "One trial a point."
+    if any(metric.startswith(relative.PREFIX) for metric in metrics):
+        spread += " Ratios are taken within each round."
+    if (observations.reported(layout.grouping.trials, "slice_s") > 0).any():
+        spread += " Trials took turns."
+    measures = {metric.removeprefix(relative.PREFIX) for metric in metrics}
+    of_speed = figure.kind == "chart" and measures & set(columns.SPEED_METRICS)
     return " ".join(filter(None, [layout.shared and f"{layout.shared}.", spread * bool(most),
                                   EMULATED * layout.emulated,
                                   _unlike_garbage(layout, panels) if of_speed else ""]))

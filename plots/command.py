@@ -1,14 +1,18 @@
 """The command line of plots/plot.sh: from saved results to figures, a report, a comparison or LaTeX."""
 
 import argparse
-import math
 from pathlib import Path
 
+from experiments.estimates import ERROR
 from experiments.formats import results
+from experiments.formats.manifest import ERROR_BARS
+from experiments.formats.notation import share_of
 from experiments.formats.text import InputError, say, snake_case, unknown
+from experiments.runner import names
 
 from . import part, report
-from .compare import changes, output
+from .compare import measures, output
+from .compare.changes import Comparison
 from .paper import document, venues
 from .part import Part
 
@@ -26,34 +30,57 @@ def _parser(program: str) -> argparse.ArgumentParser:
                         help="also say what changed since these results")
     parser.add_argument("--drift", metavar="PERCENT",
                         help="with --against: how far the machine's speed may differ between the two runs, "
-                             f"beyond what their rounds show (default: {100 * changes.DRIFT:g})")
+                             f"beyond what their rounds show (default: {100 * measures.DRIFT:g})")
+    parser.add_argument("--fail-if-worse", metavar="PERCENT",
+                        help="with --against: exit with 1 if a loss of more than this is shown, such as 2%%")
+    parser.add_argument("--baseline", metavar="SCHEME", help="also draw each speed over that of this scheme")
+    parser.add_argument("--error-bars", metavar="|".join(ERROR_BARS), type=snake_case,
+                        help="the 95%% interval of the mean (the default), or from the least to the most")
     parser.add_argument("--together", type=Path, help=argparse.SUPPRESS)  # The runner names its folders.
     return parser
 
 
-def _drift(text: str | None) -> float:
-    try:
-        share = changes.DRIFT if text is None else float(text.strip().removesuffix("%")) / 100
-    except ValueError:
-        share = math.nan
-    if not 0 <= share <= 1:
-        raise InputError(f"--drift is {text!r}; give a percentage from 0 to 100")
-    return share
-
-
-def _compare(new: list[Part], path: Path, drift: float) -> list[changes.Comparison]:
+def _compare_runs(new: list[Part], path: Path, drift: float) -> list[Comparison]:
     """Experiments are paired by the names of their folders, unless each run has just one."""
     old = [part.read(each) for each in results.inner_folders(path) or [path]]
     pairs = [(one, other) for one in new for other in old if one.name == other.name or len(new + old) == 2]
     for run, parts, side in (("new", new, 0), ("old", old, 1)):
         if alone := {each.name for each in parts} - {pair[side].name for pair in pairs}:
             say(f"warning: only the {run} run has {', '.join(sorted(alone))}")
-    found = [changes.compare(*pair, drift, changes.ERROR / len(pairs)) for pair in pairs]
+    found = [measures.of_runs(*pair, drift, ERROR / len(pairs)) for pair in pairs]
     if not any(each.matched for each in found):
         example = "".join(f"; the new run has, for one, {each.only_new[0]}, and the old {each.only_old[0]}"
                           for each in found[:1])
         raise InputError(f"{path} has no point in common with the new run{example}")
     return found
+
+
+def _compare(parts: list[Part], arguments: argparse.Namespace) -> list[Comparison]:
+    """With the run of --against, or else the two versions within each run that has them."""
+    drift = None if arguments.drift is None else share_of("--drift", arguments.drift)
+    if arguments.against:
+        return _compare_runs(parts, arguments.against, measures.DRIFT if drift is None else drift)
+    runs = [each for each in parts if each.manifest.against]
+    drift = measures.PAIRED_DRIFT if drift is None else drift
+    found = list(filter(None, (measures.of_versions(each, drift, ERROR / len(runs)) for each in runs)))
+    for option, value in (("--drift", arguments.drift), ("--fail-if-worse", arguments.fail_if_worse)):
+        if value is not None and not found:
+            raise InputError(f"{option} needs --against, or results that have two versions")
+    return found
+
+
+def _choose_looks(parts: list[Part], baseline: str | None, error_bars: str | None) -> None:
+    """The command line overrides the experiment file."""
+    schemes = {name for each in parts for name in each.schemes}
+    looks = {}
+    if baseline is not None:
+        looks["baseline"] = names.resolve("reclaimer", baseline, schemes)["reclaimer"]
+    if error_bars is not None:
+        if error_bars not in ERROR_BARS:
+            raise unknown("kind of error bar", error_bars, ERROR_BARS)
+        looks["error_bars"] = error_bars
+    for each in parts:
+        each.looks = looks
 
 
 def main(argv: list[str], program: str = "plots/plot.sh") -> int:
@@ -63,17 +90,18 @@ def main(argv: list[str], program: str = "plots/plot.sh") -> int:
         raise InputError("give one file or folder; for one report on several, give the folder that has them")
     if arguments.paper is not None and arguments.paper not in venues.VENUES:
         raise unknown("venue", arguments.paper, venues.VENUES)
-    if arguments.drift is not None and not arguments.against:
-        raise InputError("--drift needs --against")
-    drift = _drift(arguments.drift)
+    if arguments.paper and (arguments.drift, arguments.fail_if_worse) != (None, None):
+        raise InputError("--drift and --fail-if-worse cannot go with --paper, which compares nothing")
+    limit = None if arguments.fail_if_worse is None else share_of("--fail-if-worse", arguments.fail_if_worse)
     inner = arguments.results if arguments.together else results.inner_folders(source)
     parts = sorted(map(part.read, inner or [source]), key=lambda each: each.name)
+    _choose_looks(parts, arguments.baseline, arguments.error_bars)
     beside = arguments.together or (source if inner else results.file_in(source).parent)
     if arguments.paper:
         out = arguments.out or beside / f"paper-{arguments.paper}"
         print(f"LaTeX: {document.write(out, parts, venues.VENUES[arguments.paper], bool(inner)).resolve()}")
         return 0
-    comparisons = _compare(parts, arguments.against, drift) if arguments.against else []
+    comparisons = _compare(parts, arguments)
     out = arguments.out or beside
     for each in parts:
         each.draw(out / each.name if inner else out)
@@ -82,5 +110,5 @@ def main(argv: list[str], program: str = "plots/plot.sh") -> int:
     page = report.write(out, parts, comparisons)
     for found in comparisons:
         output.show(found)
-    print(f"Report: {page.resolve()}")
-    return 0
+    print(f"Report: {page.resolve()}", flush=True)
+    return int(limit is not None and output.report_losses(comparisons, limit))

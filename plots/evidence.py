@@ -15,8 +15,8 @@ from experiments.formats.text import counted
 from . import fairness, labels, observations
 
 _SIDES = ["of", "over"]
-_TELLING = ("ds", "reclaimer", "allocator", "free_policy", "workload", "key_range", "dist", "threads",
-            "stalled", *columns.LATER_SETTINGS, "duration_s", "ops_limit")
+_TELLING = ("ds", "reclaimer", "revision", "allocator", "free_policy", "workload", "key_range", "dist",
+            "threads", "stalled", *columns.LATER_SETTINGS, "duration_s", "ops_limit")
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Evidence:
 def _values(by_id: DataFrame, metric: str) -> Series:
     """For a trial that reached the memory limit, how much memory it took at the least."""
     if metric not in columns.MEMORY_METRICS:
-        return observations.measured(by_id, metric)
+        return observations.comparable(by_id, metric)
     values = observations.reported(by_id, metric)
     if metric == "peak_rss_kb" and values.max() > 0:
         # The kernel killed it, which it did not do to any trial that has a number.

@@ -9,25 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import pandas
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
+from pandas import DataFrame
 
 from experiments.formats import results
 from experiments.formats.manifest import HEAT_MAP, Figure, Manifest
 from experiments.formats.text import replace_file
 
-from . import labels, sheet
+from . import labels, observations, sheet, ties
 from .layout import Series
-from .observations import titled
 from .points import Point
 from .section import Section
 
 OK, FAILED, MEMORY_LIMIT, SKIPPED, NOT_RUN = "ok", "failed", "memory limit", "cannot run", "not run"
 SPEED = "Speed, in percent of the best in each column"
-FOOTNOTE = ("A cell is the mean of its trials. Rows are in the order of their median speed, which covers "
-            "only the cells that have a number.")
+_MEANING = "A cell is the mean of its trials, and a median covers only the cells that have a number."
 
 # A cell without a number has no colour of the scale, and a sign that needs none.
 _SIGNS: dict[str, tuple[dict[str, Any], str]] = {
@@ -38,6 +38,9 @@ _SIGNS: dict[str, tuple[dict[str, Any], str]] = {
 }
 _LEGEND = {SKIPPED: "unsound, or cannot run", FAILED: "fail: a trial failed",
            MEMORY_LIMIT: "mem: a trial hit the memory limit", NOT_RUN: "?: not run, or not measured"}
+_TIED: dict[str, Any] = {"fill": False, "edgecolor": "black", "linewidth": 0.8, "zorder": 2.5}
+_TIER_GAP_POINTS = 2
+_TIER_MARK_CELLS = 0.8
 _COLOURS = matplotlib.colormaps["viridis"]  # Its lightness alone tells the order.
 _CELL_INCHES = (0.37, 0.165)
 _GROUP_GAP = 0.3  # In cells.
@@ -50,6 +53,7 @@ class Cell:
     speed: float | None = None  # Percent of the best in its column.
     garbage: float | None = None
     unsteady: bool = False
+    is_tied: bool = False  # Whether it cannot be told from the best in its column, or is the best.
 
 
 @dataclass
@@ -57,6 +61,8 @@ class Column:
     group: str
     label: str
     cells: dict[str, Cell] = field(default_factory=dict)  # By the label of the row.
+    # The speeds in percent of the best mean, with a row for each round and a column for each label.
+    rounds: DataFrame = field(default_factory=DataFrame)
 
 
 @dataclass
@@ -66,6 +72,14 @@ class HeatMap:
     added: list[str]
     title: str
     garbage: str  # What its second half shows.
+    tiers: list[int] = field(default_factory=list)  # Of each row, from 1. With one round there are none.
+
+    @property
+    def footnote(self) -> str:
+        if not self.tiers:
+            return f"{_MEANING} Rows are in the order of their median speed. One round cannot tell it from noise."
+        return (f"{_MEANING} Rows are in tiers by median speed. The trials cannot tell those of one tier from "
+                "its fastest, so they stand in alphabetical order.")
 
     def median(self, row: Series, measure: Callable[[Cell], float | None]) -> float | None:
         cells = (column.cells[row.label] for column in self.columns)
@@ -76,20 +90,31 @@ class HeatMap:
         def number(value: float | None) -> str:
             return "" if value is None else f"{value:.6g}"
 
-        return [["series", "workload", "column", "state", "speed_pct", "garbage", "not_steady"],
+        return [["series", "workload", "column", "state", "speed_pct", "garbage", "not_steady", "tied_with_best",
+                 "tier"],
                 *([row.label, column.group, column.label, cell.state, number(cell.speed),
-                   number(cell.garbage), "yes" * cell.unsteady]
-                  for row in self.rows for column in self.columns for cell in [column.cells[row.label]])]
+                   number(cell.garbage), "yes" if cell.unsteady else "", "yes" if cell.is_tied else "", str(tier)]
+                  for row, tier in itertools.zip_longest(self.rows, self.tiers, fillvalue="")
+                  for column in self.columns for cell in [column.cells[row.label]])]
 
 
-def _cell(point: Point, speed: str, garbage: str) -> Cell:
-    """Its speed is not yet relative. One bad trial spoils it: the others would flatter the scheme."""
+def _cell(point: Point, garbage: str) -> Cell:
+    """Without its speed. One bad trial spoils it: the others would flatter the scheme."""
     if point.failed:
         return Cell(FAILED)
     if point.full:
         return Cell(MEMORY_LIMIT)
-    rate, held = point.summary(speed), point.summary(garbage)
-    return Cell(OK, rate.mean if rate else None, held.mean if held else None, bool(point.unsteady))
+    held = point.summary(garbage)
+    return Cell(OK, None, held.mean if held else None, bool(point.unsteady))
+
+
+def _add_speeds(column: Column, speeds: DataFrame) -> None:
+    """`speeds` has a row for each round, and a column for each cell that is valid."""
+    speeds = speeds.dropna(axis=1, how="all")
+    column.rounds = 100 * speeds / (speeds.mean().max() or 1)
+    tied = ties.with_best(speeds) if len(speeds.dropna(how="all")) > 1 else []
+    for label, percent in column.rounds.mean().items():
+        column.cells[label].speed, column.cells[label].is_tied = percent, label in tied
 
 
 def _columns(section: Section, rows: list[Series], run: Manifest) -> list[Column]:
@@ -97,6 +122,10 @@ def _columns(section: Section, rows: list[Series], run: Manifest) -> list[Column
     skipped = {(each.ds, each.reclaimer) for each in run.skipped}
     names = [panel.title.partition(", ")[0] for panel in layout.panels]
     xs: list[str | None] = [None] if layout.x == (figure.series or ["reclaimer"])[0] else [*layout.xs]
+    speeds = DataFrame({"round": observations.reported(section.trials, "trial").fillna(0),
+                        "point": layout.grouping.number,
+                        "speed": observations.comparable(section.trials, figure.y[0])}
+                       ).groupby(["round", "point"])["speed"].mean().unstack()
     found = []
     for (panel, name), x in itertools.product(zip(layout.panels, names), xs):
         label = name if names.count(name) == 1 else panel.title
@@ -108,25 +137,35 @@ def _columns(section: Section, rows: list[Series], run: Manifest) -> list[Column
         column = Column(figure.title or figure.name, ", ".join(filter(None, (label, at))))
         ds = x if layout.x == "ds" else panel.ds
         for row in rows:
-            column.cells[row.label] = (_cell(points[row.label], *figure.y[:2]) if row.label in points
+            column.cells[row.label] = (_cell(points[row.label], figure.y[1]) if row.label in points
                                        else Cell(SKIPPED if (ds, row.name) in skipped else NOT_RUN))
-        best = max(cell.speed or 0 for cell in column.cells.values())
-        for cell in column.cells.values():
-            cell.speed = None if cell.speed is None else 100 * cell.speed / (best or 1)
+        _add_speeds(column, DataFrame({label: speeds[point.number] for label, point in points.items()
+                                       if column.cells[label].state == OK}))
         found.append(column)
     return found
 
 
+def _sort_rows(grid: HeatMap) -> None:
+    grid.rows.sort(key=lambda row: (-(grid.median(row, _speed) or 0), labels.natural(row.label)))
+    medians = pandas.concat([column.rounds for column in grid.columns]).groupby(level=0).median()
+    if len(medians) > 1:
+        tiers = ties.tiers(medians)
+        tier_of = {label: number for number, tier in enumerate(tiers, 1) for label in tier}
+        grid.rows.sort(key=lambda row: (tier_of.get(row.label, math.inf), labels.natural(row.label)))
+        grid.tiers = [tier_of.get(row.label, len(tiers) + 1) for row in grid.rows]
+
+
 def arrange(sections: list[Section], run: Manifest) -> HeatMap | None:
-    """Of the sections of that kind, if there are any. The fastest row, by its median, comes first."""
+    """Of the sections of that kind, if there are any. The fastest rows come first."""
     own = [section for section in sections if section.figure.kind == HEAT_MAP]
     if not own:
         return None
     rows = list({series.label: series for section in own for series in section.layout.series}.values())
+    simulated = {each for section in own for each in set(section.trials["simulated"])}
     grid = HeatMap(rows, [each for section in own for each in _columns(section, rows, run)], run.added,
-                   titled(run.title, (each for section in own for each in set(section.trials["simulated"]))),
+                   observations.titled(run.title, simulated),
                    " or ".join(dict.fromkeys(labels.metric(section.figure.y[1], 0)[0] for section in own)))
-    grid.rows.sort(key=lambda row: (-(grid.median(row, _speed) or 0), labels.natural(row.label)))
+    _sort_rows(grid)
     return grid
 
 
@@ -181,6 +220,12 @@ def paint_half(axes: Axes, grid: HeatMap, shown: list[Column], of_speed: bool, c
             cell = column.cells[row.label]
             number = measure(cell)
             _paint(axes, x, y, cell.state, None if number is None else look(number), cell.unsteady)
+            if of_speed and cell.is_tied:
+                axes.add_patch(Rectangle((x + 0.06, y + 0.1), 0.88, 0.8, **_TIED))
+    for y in range(1, len(grid.tiers)):
+        if grid.tiers[y] != grid.tiers[y - 1]:
+            axes.axhline(y, color="white", linewidth=_TIER_GAP_POINTS, zorder=2)
+            axes.plot([-_TIER_MARK_CELLS, 0], [y, y], color="#666666", linewidth=0.6, clip_on=False)
     axes.set(xlim=(0, places[-1] + 1), ylim=(len(grid.rows), 0), frame_on=False)
     axes.grid(False)
     axes.tick_params(length=0, labelsize=7.5)
@@ -198,12 +243,14 @@ def paint_half(axes: Axes, grid: HeatMap, shown: list[Column], of_speed: bool, c
     return lines
 
 
-def legend(shown: list[Column]) -> list[sheet.Entry]:
+def legend(shown: list[Column], of_speed: bool = True) -> list[sheet.Entry]:
     cells = [cell for column in shown for cell in column.cells.values()]
     entries = [(Patch(facecolor=_COLOURS(1.0)), "better"), (Patch(facecolor=_COLOURS(0.0)), "worse"),
                *((Patch(**_SIGNS[state][0]), text) for state, text in _LEGEND.items()
                  if any(cell.state == state or state == NOT_RUN and cell.state == OK and cell.speed is None
                         for cell in cells))]
+    if of_speed and any(cell.is_tied for cell in cells):
+        entries.append((Patch(**_TIED), "the best in its column, or not shown to be slower"))
     if any(cell.unsteady for cell in cells):
         entries.append((Line2D([], [], ls="", marker=[(-1, 1), (1, 1), (1, -1), (-1, 1)], color="black"),
                         "not steady: garbage was piling up"))
@@ -217,7 +264,7 @@ def draw(grid: HeatMap) -> Canvas:
         axes.set_title(title, loc="left", weight="bold", pad=8 + 10 * lines)
     longest = max(len(column.label) for column in grid.columns)
     sheet.frame(canvas, 2 * (0.75 + 0.04 * longest + _CELL_INCHES[1] * len(grid.rows)),
-                Figure(title=grid.title), legend(grid.columns), FOOTNOTE)
+                Figure(title=grid.title), legend(grid.columns), grid.footnote)
     return canvas
 
 

@@ -15,6 +15,7 @@ _AXES = {
     "range_size": "Range size (keys)", "range_threads": "Range threads", "stall_for_s": "Stall (s)",
     "churn": "Operations between joins", "value_bytes": "Value size (bytes)",
     "workload": "Workload", "options.prefill": "Prefill (keys)", "options.max_memory": "Memory limit (bytes)",
+    "revision": "Version", "options.slice": "Slice", "options.lead_in": "Lead-in",
 }
 _PHRASES = {
     "ds": "{}", "reclaimer": "{}", "allocator": "{}", "workload": "{}", "cpu_model": "{}", "compiler": "{}",
@@ -29,8 +30,9 @@ _PHRASES = {
     "range_threads": "{} range threads", "readers": "{} readers", "stall_for_s": "stalls of {} s",
     "churn": "rejoining every {} operations", "value_bytes": "values of {} bytes",
     "papi_domain": "counters in {} mode", "simulated": "simulated on {}",
+    "revision": "{}", "options.slice": "turns of {}", "options.lead_in": "lead-in {}",
 }
-_EXCEPTIONS = {("simulated", ""): "measured",
+_EXCEPTIONS = {("simulated", ""): "measured", ("options.slice", "off"): "in one piece",
                ("threads", "1"): "1 thread", ("think_ns", "0"): "no think time", ("warmup", ""): "no warm-up",
                ("readers", "1"): "1 reader", ("range_threads", "1"): "1 range thread",
                ("churn", "0"): "no churn", ("stall_for_s", "0"): "stalled for good",
@@ -55,6 +57,8 @@ def axis(setting: str) -> str:
 
 
 def value(setting: str, text: str) -> str:
+    if setting == "revision":
+        return f"old, {text.removeprefix('g')}" if text else "new"
     if setting == "warmup":
         in_seconds = re.sub(r"([0-9]+(?:\.[0-9]+)?)ms", lambda found: f"{float(found[1]) / 1000:g} s", text)
         return in_seconds.replace(":", " up to ") or "none"
@@ -63,7 +67,7 @@ def value(setting: str, text: str) -> str:
 
 def phrase(setting: str, text: str, kind: str = "map") -> str:
     """One setting in words, such as '2K keys'. `kind` is the structure's."""
-    if not text and setting not in ("warmup", "simulated"):
+    if not text and setting not in ("warmup", "simulated", "revision"):
         return "" if setting in _OPTIONAL else f"default {setting.rpartition('.')[2]}"
     if kind in _UPDATES:
         if setting == "workload" and (mix := re.fullmatch(r"(.+)i-(.+)d", text)):
@@ -100,4 +104,4 @@ def metric(name: str, largest: float) -> tuple[str, float]:
 
 def quantity(name: str) -> str:
     """A metric without its unit."""
-    return metric(name, 0)[0].partition(" (")[0]
+    return "Status" if name == "status" else metric(name, 0)[0].partition(" (")[0]

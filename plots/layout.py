@@ -23,7 +23,8 @@ _NUMERIC_AXES = ("threads", "duration_s", "ops_limit", "key_range", "stalled", "
                  "churn", "value_bytes")
 _PREFILL = ("prefill_size", "prefill_threads")
 # These split a series into variants. Any other setting that varies splits the figure into panels.
-_OF_SERIES = ("free_policy", "htm", *_PREFILL, "allocator_version", "allocator_options", "binary_id")
+_OF_SERIES = ("revision", "free_policy", "htm", *_PREFILL, "allocator_version", "allocator_options",
+              "binary_id")
 # An experiment may tie these to its x, as when the duration grows with the key range.
 _TIEABLE = (*MIX, "key_range", "duration_s", "ops_limit", "numa_policy", "warmup")
 _DEFAULTS = (("stalled", "0"), ("dist", "uniform"), ("numa_policy", "default"), ("numa_policy", ""),
@@ -128,7 +129,7 @@ def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
     likeness: dict[str, list[str]] = {
         "free_policy": [], "htm": ["ds", "reclaimer"], "prefill_size": line, "prefill_threads": line,
         "allocator_version": ["allocator"], "allocator_options": ["allocator"],
-        "binary_id": [*TRIPLE, "value_bytes", *columns.PLATFORM]}
+        "revision": ["reclaimer"], "binary_id": [*TRIPLE, "revision", "value_bytes", *columns.PLATFORM]}
     likeness |= {name: [] for name in always}
     found: list[dict[str, str]] = [{} for _ in range(len(trials))]
     for name in varying(trials, settings):
@@ -188,7 +189,7 @@ def _in_words(trials: DataFrame, settings: list[str]) -> str:
 def _shared(trials: DataFrame, settings: list[str], tied: list[str]) -> str:
     # The report gives the rest once for all figures, and a default needs no mention.
     omitted = ("ds", "binary_id", "kernel", "compiler", "flags", "allocator_version", *_PREFILL, "thp",
-               "htm", "options.timeline_events", "options.numa",
+               "htm", "options.timeline_events", "options.numa", "options.slice", "options.lead_in",
                *["range_size"] * (not observations.queries_ranges(trials)))
     told = [name for name in settings if name not in omitted and not name.startswith("tunables.")
             and (name, trials[name].iat[0]) not in _DEFAULTS]

@@ -15,8 +15,8 @@ from . import frames
 # In the order in which they are told. The seed and the trial's number only tell repetitions apart.
 SETTINGS = ("ds", "workload", *MIX, "range_pct", "range_size", "key_range", "dist", "value_bytes", "threads",
             "readers", "range_threads", "stalled", "stall_for_s", "churn", "duration_s", "ops_limit",
-            "think_ns", "warmup", "reclaimer", "free_policy", "allocator", "pin", "numa_policy", "htm",
-            "prefill_size", "prefill_threads", *columns.ALLOCATOR_STATE, *columns.PLATFORM,
+            "think_ns", "warmup", "reclaimer", "revision", "free_policy", "allocator", "pin", "numa_policy",
+            "htm", "prefill_size", "prefill_threads", *columns.ALLOCATOR_STATE, *columns.PLATFORM,
             "papi_domain", "binary_id")
 TRIPLE = ("ds", "reclaimer", "allocator")
 
@@ -65,6 +65,14 @@ def reported(trials: DataFrame, metric: str) -> Series:
 def measured(trials: DataFrame, metric: str) -> Series:
     """NaN for a trial that failed or was cut short, whatever its row holds."""
     return reported(trials, metric).where(trials["ok"])
+
+
+def comparable(trials: DataFrame, metric: str) -> Series:
+    """What was measured, with a rate corrected for the speed of the machine while the trial's group ran."""
+    values = measured(trials, metric)
+    if metric not in columns.RATES or columns.SPEED_CORRECTION not in trials:
+        return values
+    return values * reported(trials, columns.SPEED_CORRECTION).fillna(1)
 
 
 def all_settings(trials: DataFrame) -> list[str]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
 from experiments.formats import columns
-from experiments.formats.manifest import Figure
+from experiments.formats.manifest import RANGE, Figure
 from experiments.formats.notation import short
 
 from . import labels, sheet, style
@@ -26,6 +26,7 @@ OVERSUBSCRIBED = {"facecolor": "#ececec", "label": "more threads than CPUs"}
 _WIDE_RANGE = 30  # From this ratio of largest to smallest, an axis is logarithmic.
 _MARK_POINTS = 14  # The height of one row of marks for failed trials.
 _PLOT_SHARE = 0.75  # About how much of a panel's height its plot takes.
+_MOST_OVERSHOOT = 1.25  # How far above the highest trial an axis goes to show the end of an interval.
 
 
 def _marks(point: Point) -> list[dict[str, Any]]:
@@ -52,16 +53,31 @@ class Painter:
 
     def __post_init__(self) -> None:
         found = [summary for panel in self.layout.panels for summary in self._summaries(panel)]
-        self.y_label, self._unit = labels.metric(self.metric, max((each.most for each in found), default=0))
+        self.y_label, self._unit = self._label(max((each.most for each in found), default=0))
         wide = any(_is_wide([each.mean for each in self._summaries(panel) if each.mean])
                    for panel in self.layout.panels)
         automatic = wide and self.metric not in columns.RATES and self.layout.numeric
         self._log = self.figure.y_scale == "log" if self.figure.y_scale else automatic
         self.explained: dict[str, dict[str, Any]] = {}  # The symbols drawn so far, for the legend.
 
+    def _label(self, largest: float) -> tuple[str, float]:
+        return labels.metric(self.metric, largest)
+
+    def _summary(self, point: Point) -> Summary | None:
+        return point.summary(self.metric)
+
+    def _error_bar(self, point: Point) -> Summary | None:
+        return self._summary(point) if self.figure.error_bars == RANGE else point.interval(self.metric)
+
     def _summaries(self, panel: Panel) -> list[Summary]:
         return [summary for points in panel.points.values() for point in points
-                if (summary := point.summary(self.metric))]
+                if (summary := self._summary(point))]
+
+    def _extent(self, panel: Panel) -> list[float]:
+        """What the y axis must show. The wide interval of a few trials may run off it."""
+        tops = [min(bar.most, _MOST_OVERSHOOT * summary.most) for points in panel.points.values()
+                for point in points if (summary := self._summary(point)) and (bar := self._error_bar(point))]
+        return [number for summary in self._summaries(panel) for number in summary] + tops
 
     def draws_lines(self) -> bool:
         return self.layout.numeric
@@ -93,7 +109,7 @@ class Painter:
     def _error_bars(self, axes: Axes, series: Series, places: list[tuple[float, Point]],
                     line: object) -> None:
         # A point without a value breaks the line, which would otherwise pass for a measurement there.
-        found = [point.summary(self.metric) or Summary(math.nan, math.nan, math.nan) for _, point in places]
+        found = [self._error_bar(point) or Summary(math.nan, math.nan, math.nan) for _, point in places]
         xs = [x for x, _ in places]
         means, leasts, mosts = ([number / self._unit for number in numbers] for numbers in zip(*found))
         look, size = self.palette.marker(series.name), self.palette.size
@@ -141,6 +157,9 @@ class Painter:
         axes.xaxis.set_minor_locator(ticker.FixedLocator(ticks))
         short_ticks(axes.xaxis)
 
+    def _bar(self, axes: Axes, x: float, width: float, series: Series, height: float) -> None:
+        axes.bar(x, height, width, **self.palette.bar(series.name, series.variant))
+
     def _bars(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
         groups = [[(series, point) for series, points in panel.points.items() for point in points
                    if point.x == x] for x in self.layout.xs]
@@ -148,9 +167,8 @@ class Painter:
         places = [(index + width * (rank - (len(group) - 1) / 2), series, point)
                   for index, group in enumerate(groups) for rank, (series, point) in enumerate(group)]
         for x, series, point in places:
-            if summary := point.summary(self.metric):
-                axes.bar(x, summary.mean / self._unit, 0.9 * width,
-                         **self.palette.bar(series.name, series.variant))
+            if summary := self._summary(point):
+                self._bar(axes, x, 0.9 * width, series, summary.mean / self._unit)
                 self._error_bars(axes, series, [(x, point)], "")
         names = [labels.value(self.layout.x, x) for x in self.layout.xs]
         slanted = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
@@ -181,7 +199,7 @@ class Painter:
 
     def _y_axis(self, axes: Axes, panel: Panel, free_share: float) -> None:
         """Starts at zero unless it is logarithmic, and keeps a share at the top free of data."""
-        numbers = [number / self._unit for summary in self._summaries(panel) for number in summary]
+        numbers = [number / self._unit for number in self._extent(panel)]
         positive = [number for number in numbers if number > 0]
         stretch = 1.06 / (1 - free_share)
         if not (self._log and positive):

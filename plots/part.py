@@ -3,15 +3,17 @@
 import glob
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pandas import DataFrame
 
 from experiments.formats import columns, manifest, results
 from experiments.formats.manifest import Figure, Manifest
 from experiments.formats.text import InputError, make_folder, say
+from experiments.runner.peers import PEERS
 
 from . import heat_map, observations, section, style, verdicts
 from .section import Section
@@ -25,6 +27,7 @@ class Part:
     trials: DataFrame
     notes: list[str]
     heat_map: Path | None = None  # Once it is drawn.
+    looks: dict[str, Any] = field(default_factory=dict)  # Fields that every figure gets in place of its own.
 
     @property
     def schemes(self) -> list[str]:
@@ -37,11 +40,12 @@ class Part:
     @property
     def own(self) -> list[str]:
         """The user's schemes: those of --with, or else any that smrbench does not come with."""
-        return self.manifest.added or sorted(name for name in self.schemes if not style.is_shipped(name))
+        return self.manifest.added or sorted(name for name in self.schemes
+                                             if not style.is_shipped(name) and name not in PEERS)
 
     @cached_property
     def sections(self) -> list[Section]:
-        return [section.arrange(figure, own) for figure, own in self._figures()]
+        return [section.arrange(replace(figure, **self.looks), own) for figure, own in self._figures()]
 
     @cached_property
     def findings(self) -> list[verdicts.Finding]:

@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy
+import scipy
 from pandas import DataFrame, Series
 
+from experiments.estimates import ERROR
 from experiments.formats import columns
 
 from . import observations
@@ -24,6 +27,7 @@ class Grouping:
         counts = trials[["ok", "failed", "full", "unsteady"]].groupby(number).sum()
         self.counts: list[list[int]] = counts.to_numpy().tolist()
         self._summaries: dict[str, list[Summary | None]] = {}
+        self._margins: dict[str, list[float]] = {}
 
     def summaries(self, metric: str) -> list[Summary | None]:
         if metric not in self._summaries:
@@ -32,6 +36,14 @@ class Grouping:
             self._summaries[metric] = [None if math.isnan(each[0]) else Summary(*each)
                                        for each in table.to_numpy().tolist()]
         return self._summaries[metric]
+
+    def margins(self, metric: str) -> list[float]:
+        """Half the width of the 95% interval of each mean, or 0 for a single trial."""
+        if metric not in self._margins:
+            values = observations.measured(self.trials, metric).groupby(self.number)
+            margins = scipy.stats.t.isf(ERROR / 2, values.count() - 1) * values.sem()
+            self._margins[metric] = numpy.nan_to_num(margins).tolist()
+        return self._margins[metric]
 
 
 @dataclass(slots=True)
@@ -51,6 +63,13 @@ class Point:
 
     def summary(self, metric: str) -> Summary | None:
         return self.grouping.summaries(metric)[self.number]
+
+    def interval(self, metric: str) -> Summary | None:
+        """The mean between the ends of its 95% interval. No measure is below zero."""
+        if not (found := self.summary(metric)):
+            return None
+        margin = self.grouping.margins(metric)[self.number]
+        return Summary(found.mean, max(found.mean - margin, 0), found.mean + margin)
 
 
 def tallies(trials: DataFrame, number: Series) -> list[str]:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from pandas import DataFrame
 
-from experiments.formats import results
+from experiments.formats import columns, results
 from experiments.formats.manifest import HEAT_MAP, TIMELINE_KINDS, Figure
 from experiments.formats.text import replace_file, say
 
-from . import chart, frontier, labels, layout, observations, style, timeline
+from . import chart, frontier, labels, layout, observations, relative, style, timeline
 from .layout import Layout
 from .points import Summary, tallies
 
@@ -28,6 +28,13 @@ class Section:
     @property
     def missing(self) -> int:
         return len(set(self.figure.trial_ids) - set(self.trials["trial_id"]))
+
+    @property
+    def drawn(self) -> list[str]:
+        """Its metrics, and then each rate again over that of the baseline, if the figure has that scheme."""
+        if self.figure.kind != "chart" or self.figure.baseline not in set(self.trials["reclaimer"]):
+            return self.metrics
+        return self.metrics + [relative.PREFIX + name for name in self.metrics if name in columns.RATES]
 
     @property
     def notes(self) -> list[str]:
@@ -81,7 +88,7 @@ def save(section: Section, palette: style.Palette, source: Path, out: Path) -> N
         section.images += timeline.save(figure, section.layout, timeline.traces(section.layout, source),
                                         palette, out / f"{figure.name}-{figure.kind}")
     elif figure.kind != HEAT_MAP:  # Those share one image.
-        for metric in section.metrics:
+        for metric in section.drawn:
             stem = f"{figure.name}-{re.sub(r'[^a-z0-9]+', '_', metric)}"
             section.images += chart.save(figure, section.layout, metric, palette, out / stem)
     if section.at_equal_garbage:

@@ -35,11 +35,11 @@ class Standing:
 
 
 def _logs(section: Section, metric: str) -> DataFrame:
-    """A row for each place and round, and a column for each series by its label."""
+    """A row for each place and round, and a column for each series of the current code, by its label."""
     layout, trials = section.layout, section.trials
     label = {point.number: series.label for panel in layout.panels
              for series, line in panel.points.items() for point in line}
-    values = observations.measured(trials, metric)
+    values = observations.comparable(trials, metric).where(trials["revision"] == "")
     table = DataFrame({"place": layout.grouping.number.map(layout.places(layout.panels)),
                        "round": observations.reported(trials, "trial").fillna(0),
                        "series": layout.grouping.number.map(label),
@@ -85,7 +85,8 @@ def _standing(section: Section, metric: str, own: Series, logs: DataFrame, anyti
 
 def _of_section(part: Part, section: Section) -> Iterator[Standing]:
     own = [series for series in section.layout.series if series.name in part.own]
-    anytime = any(claim.precision and section.figure.name in claim.figures for claim in part.manifest.claims)
+    anytime = section.figure.precision > 0 or any(claim.precision and section.figure.name in claim.figures
+                                                  for claim in part.manifest.claims)
     for metric in section.metrics if own else []:
         if metric in (*columns.RATES, *_LESS_IS_BETTER):
             logs = _logs(section, metric)

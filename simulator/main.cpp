@@ -48,7 +48,7 @@ sim::topology parse_machine(const std::string& text) {
 }
 
 options interpret_for(const command_line& line, const triple& subject, sim::topology shape) {
-  for (const char* option : {"--papi", "--timeline"}) {
+  for (const char* option : {"--papi", "--timeline", "--slice"}) {
     if (line.values.contains(option)) throw usage_error(std::string(option) + ": not in a simulation");
   }
   machine host{{}, free_bytes()};
@@ -76,7 +76,7 @@ std::uint64_t operations_in(const result& found) {
 row simulated_row(const triple& subject, const options& chosen, const result& found, sim::topology shape) {
   row cells = make_row(subject, chosen, found);
   // These would be of the machine that simulates.
-  constexpr std::array unknown{"numa_policy", "thp", "lost_s", "page_faults", "peak_rss_kb", "prefill_s"};
+  constexpr std::array unknown{"numa_policy", "thp", "lost_s", "sampler_time_pct", "page_faults", "peak_rss_kb", "prefill_s"};
   for (cell& each : cells) {
     if (std::ranges::count(unknown, each.column) != 0) each.text.clear();
   }

@@ -12,6 +12,7 @@ FORMAT_VERSION = 1
 OK = "ok"
 MEMORY_LIMIT = "memory_limit"
 SUSPENDED = "suspended"  # The runner repeats such a trial, and saves no such row.
+REFUSED = "refused"
 
 # Key distributions under which every thread follows a script, and the key range follows from `ops`.
 SCRIPTED = ("disjoint", "conflicting")
@@ -32,11 +33,13 @@ METRICS = {
     "garbage_peak": ("Peak garbage", "nodes"),
     "garbage_avg": ("Average garbage", "nodes"),
     "elapsed_s": ("Time", "s"),
+    "timed_s": ("Time without lead-ins", "s"),
     "lost_s": ("Time lost", "s"),
     "warmup_s": ("Warm-up", "s"),
     "drift": ("Drift", "second half over first"),
     "page_faults": ("Page faults", "count"),
     "ops": ("Operations", "ops"),
+    "timed_ops": ("Operations without lead-ins", "ops"),
     "effective_updates": ("Effective updates", "ops"),
     "retired": ("Retired", "nodes"),
     "freed": ("Freed", "nodes"),
@@ -44,6 +47,7 @@ METRICS = {
     "node_bytes": ("Node size", "bytes"),
     "final_depth_avg": ("Average depth", "nodes"),
     "prefill_s": ("Prefill time", "s"),
+    "sampler_time_pct": ("The sampler's share of the CPU time", "%"),
     "free_time_pct": ("Time freeing", "%"),
     "flush_time_pct": ("Time flushing", "%"),
     "lock_time_pct": ("Time locking", "%"),
@@ -61,10 +65,17 @@ METRICS = {
 }
 
 # Of which more is faster.
-RATES = ("throughput_ops_s", "reader_throughput_ops_s", "range_throughput_ops_s", "ops", "effective_updates")
+RATES = ("throughput_ops_s", "reader_throughput_ops_s", "range_throughput_ops_s", "ops", "timed_ops",
+         "effective_updates")
 # A trial that is not steady misstates the first. One that reached the memory limit understates the second.
 SPEED_METRICS = (*RATES, "elapsed_s")
 MEMORY_METRICS = ("peak_rss_kb", "allocated_kb", "garbage_peak", "garbage_avg")
+# Of which less is better.
+COSTS = (*MEMORY_METRICS, "elapsed_s", "prefill_s", "page_faults",
+         *(name for name in METRICS if name.startswith("latency_") or name.endswith(("_time_pct", "_per_op"))))
+
+# Of a trial whose block was split into groups. A rate times this can be compared with those of other groups.
+SPEED_CORRECTION = "speed_correction"
 
 # Cells of name=value pairs. A figure can show one of a measured cell's values, as "events.NAME".
 PACKED_METRICS = ("events", "papi")
@@ -75,11 +86,12 @@ LATER_SETTINGS = {"think_ns": "0", "range_pct": "0", "range_size": "100", "range
                   "readers": "0", "stall_for_s": "0", "churn": "0", "value_bytes": "0"}
 NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct", "key_range", "duration_s",
                     "ops_limit", "prefill_size", "prefill_threads", "machine_cpus", *LATER_SETTINGS)
-NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial"))
+NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial", "slice_s", "lead_in_s",
+                     SPEED_CORRECTION))
 
 # Names, in which letter case means nothing.
 NAMES = ("ds", "reclaimer", "allocator", "free_policy", "dist", "pin", "numa_policy", "thp", "htm", "status",
-         "ds_kind", "trial_id", "binary_id", "steady", "warmup", "papi_domain")
+         "ds_kind", "trial_id", "binary_id", "steady", "warmup", "papi_domain", "revision")
 
 # Rows that differ in these were not measured alike, whatever their settings.
 PLATFORM = ("cpu_model", "machine_cpus", "kernel", "compiler", "flags", "simulated")
@@ -106,6 +118,12 @@ def measured(row: Row, metric: str) -> float | None:
     cell, _, name = metric.partition(".")
     text = row.get(cell, "") if row["status"] == OK else ""
     return number(unpack(text).get(name, "") if name else text)
+
+
+def comparable(row: Row, metric: str) -> float | None:
+    """What was measured, corrected for the speed of the machine while the trial's group ran."""
+    value, correction = measured(row, metric), number(row.get(SPEED_CORRECTION, ""))
+    return value * correction if value and correction and metric in RATES else value
 
 
 def is_failure(row: Row) -> bool:

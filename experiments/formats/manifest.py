@@ -22,6 +22,8 @@ KINDS = ("chart", "table", "frontier", HEAT_MAP, *TIMELINE_KINDS)
 
 SUMMARIES = ("mean", "max", "min")
 
+INTERVAL, RANGE = ERROR_BARS = ("interval", "range")
+
 
 @dataclass
 class Figure:
@@ -36,6 +38,9 @@ class Figure:
     series: list[str] = field(default_factory=list)
     x_scale: str = ""
     y_scale: str = ""
+    error_bars: str = INTERVAL
+    baseline: str = ""  # A scheme over whose speed that of the others is drawn too.
+    precision: float = 0  # If not 0, the number of rounds followed from the results.
     command: str = ""
     trial_ids: list[str] = field(default_factory=list)
 
@@ -93,6 +98,7 @@ class Manifest:
     claims: list[Claim] = field(default_factory=list)
     thresholds: dict[str, str] = field(default_factory=dict)  # The name of each scheme's main one.
     added: list[str] = field(default_factory=list)  # The schemes of --with.
+    against: str = ""  # The revision of --against.
     # Those that headers declare, under "reclaimer" and "ds".
     display_names: dict[str, dict[str, str]] = field(default_factory=dict)
 
@@ -122,6 +128,8 @@ def read(folder: Path) -> Manifest:
             raise ValueError(f"{bad[0]!r} is no kind of figure")
         if bad := [each.name for each in manifest.figures if each.kind == HEAT_MAP and len(each.y) != 2]:
             raise ValueError(f"the heat map {bad[0]!r} needs two measures")
+        if bad := [figure.error_bars for figure in manifest.figures if figure.error_bars not in ERROR_BARS]:
+            raise ValueError(f"{bad[0]!r} is no kind of error bar")
         if bad := [claim.summary for claim in manifest.claims if claim.summary not in SUMMARIES]:
             raise ValueError(f"{bad[0]!r} is no summary of a claim")
     except ValueError as error:

@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from .text import InputError
+
 _PATTERNS = {
     mark: re.compile(
         rf"[-+]?(\d+|[1-9]\d{{0,2}}([{grouping}\s'\u2019]\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?"
@@ -34,6 +36,14 @@ def number(text: str) -> float | None:
     """With a decimal point. Nothing if it is no number."""
     found = readings(text).get(".")
     return float(found) if found else None
+
+
+def share_of(option: str, percentage: str) -> float:
+    """The value of a command-line option such as "2%", as a share of 1."""
+    found = number(percentage.strip().removesuffix("%"))
+    if found is None or not 0 <= found <= 100:
+        raise InputError(f"{option} is {percentage!r}; give a percentage from 0 to 100")
+    return found / 100
 
 
 def short(number: float) -> str:

@@ -28,7 +28,7 @@ def _within(claim: manifest.Claim, ids: Collection[str]) -> manifest.Claim:
 def _figure(run: Run, own: Sweep, original: Sweep, ids: list[str]) -> manifest.Figure:
     scaled = departures.describe(own, original) if run.experiment.paper else ""
     return dataclasses.replace(
-        own.figure, trial_ids=ids, differs=f"{own.figure.differs} {scaled}".strip(),
+        own.figure, trial_ids=ids, precision=own.precision, differs=f"{own.figure.differs} {scaled}".strip(),
         command=shlex.join([*run.request.command, "--only", own.figure.name]))
 
 
@@ -42,7 +42,7 @@ def describe(run: Run, folder: Folder, warnings: list[str]) -> None:
         scale=run.request.scale, machine=run.site.details, skipped=run.plan.skipped,
         warnings=list(dict.fromkeys(kept + run.decide(folder.rows).unmet)),
         experiment=experiment.text, thresholds=run.plan.catalogue.thresholds, added=run.added,
-        display_names=run.plan.catalogue.display_names,
+        against=run.request.against, display_names=run.plan.catalogue.display_names,
         figures=[_figure(run, own, original, ids[own.figure.name])
                  for own, original in zip(experiment.sweeps, experiment.at_paper_scale)],
         claims=[_within(claim, {each for name in claim.figures for each in ids[name]})

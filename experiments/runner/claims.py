@@ -155,6 +155,8 @@ def _claim(name: str, entry: Entry, plan: Plan, vocabulary: Vocabulary) -> Claim
         raise InputError("a claim has either a control or a reason for none")
     of, over, where = sides = [_filter(table[key], vocabulary) if key in table else {} for key in _SIDES]
     trials = plan.in_order(claim.figures)
+    if not any(options.REVISION in side for side in sides):
+        trials = [trial for trial in trials if options.REVISION not in trial.settings]
     within = _select(where, trials)
     claim.contrasts = _contrasts(of, within, over, within, _keys(of) | _keys(over))
     for item in table["control"].items() if "control" in table else []:

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..formats.columns import SIMULATED_INFIX
+from ..formats.notation import share_of
 from ..formats.text import InputError, say, snake_case, unknown
-from . import account, experiment, local, machine, preview, simulation, slurm, values
+from . import account, experiment, local, machine, options, preview, simulation, slurm, values
 from .project import Project
+from .revisions import History
 from .run import Request, Run
 
 _PLOT = Path(__file__).resolve().parents[2] / "plots/plot.sh"
@@ -31,6 +33,10 @@ def _parser(program: Sequence[str]) -> argparse.ArgumentParser:
                         help="run only this figure's trials; may be repeated")
     parser.add_argument("--with", metavar="SCHEME", action="append", default=[], dest="added",
                         help="add this scheme to every figure; may be repeated")
+    parser.add_argument("--against", metavar="REV",
+                        help="run the drivers of this git revision too, and say what has changed since")
+    parser.add_argument("--fail-if-worse", metavar="PERCENT",
+                        help="with --against: exit with 1 if a loss of more than this is shown, such as 2%%")
     parser.add_argument("--dry-run", action="store_true",
                         help="print the trials, and the time and memory they need; run nothing")
     parser.add_argument("--simulate", metavar="SxC",
@@ -56,7 +62,20 @@ def _split(lists: list[str]) -> list[str]:
     return [name for names in lists for name in names.split(",")]
 
 
-def _requests(arguments: argparse.Namespace, root: Path,
+def _revision(arguments: argparse.Namespace, history: History) -> str:
+    """The name of that of --against, if any."""
+    if arguments.against is None:
+        if arguments.fail_if_worse is not None:
+            raise InputError("--fail-if-worse needs --against")
+        return ""
+    if arguments.fail_if_worse is not None:
+        share_of("--fail-if-worse", arguments.fail_if_worse)
+    if (name := history.resolve(arguments.against)) == options.CURRENT:
+        raise InputError("--against takes a git revision, such as HEAD")
+    return name
+
+
+def _requests(arguments: argparse.Namespace, root: Path, revision: str,
               program: Sequence[str]) -> tuple[list[Request], Path]:
     """One for each experiment, and the folder of them all."""
     files = [_experiment_file(name, root) for name in arguments.experiments]
@@ -66,13 +85,15 @@ def _requests(arguments: argparse.Namespace, root: Path,
     suffix = "" if arguments.scale == experiment.DEFAULT_SCALE else f"-{arguments.scale}"
     simulated = None if arguments.simulate is None else simulation.parse(arguments.simulate, arguments.scale)
     suffix += SIMULATED_INFIX + simulated.name if simulated else ""
+    suffix += f"-against-{revision.removeprefix('g')}" if revision else ""
     out = arguments.out or Path("results", ("all" if files[1:] else names[0]) + suffix)
     added = _split(arguments.added)
     return [Request(file, arguments.scale, list(map(snake_case, _split(arguments.only))), added,
                     out / file.stem if files[1:] else out, bool(arguments.out),
                     [*program, typed, "--scale", arguments.scale,
                      *(word for name in added for word in ("--with", name)),
-                     *(["--simulate", simulated.name] if simulated else [])], simulated)
+                     *(["--simulate", simulated.name] if simulated else []),
+                     *(["--against", revision.removeprefix("g")] if revision else [])], simulated, revision)
             for typed, file in zip(arguments.experiments, files)], out
 
 
@@ -90,26 +111,29 @@ def _plan(requests: list[Request], project: Project, elsewhere: bool) -> list[Ru
     return runs
 
 
-def _draw(folders: list[Path], out: Path | None) -> int:
+def _draw(folders: list[Path], out: Path | None, fail_if_worse: str | None) -> int:
     """In a process of its own: the plots build on this package, which knows only their command line."""
-    together = [f"--together={out}"] if out else []
+    flags = [f"--{name}={value}" for name, value in (("together", out), ("fail-if-worse", fail_if_worse))
+             if value is not None]
     sys.stdout.flush()
-    status = subprocess.run([_PLOT, *together, "--", *folders],
+    status = subprocess.run([_PLOT, *flags, "--", *folders],
                             env=os.environ | {"PYTHON": sys.executable}).returncode
     if status < 0:
         say(f"error: signal {-status} ended the drawing; the results are saved")
     return status if status >= 0 else 1
 
 
-def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run.sh",)) -> int:
+def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run.sh",),
+         history: History | None = None) -> int:
+    """`history` is where --against finds its revision: by default, in the repository at `root`."""
     arguments = _parser(program).parse_intermixed_args(argv)
     if (arguments.shards or arguments.sbatch) and not arguments.slurm:
         raise InputError("--shards and --sbatch need --slurm")
     if arguments.slurm and arguments.simulate is not None:
         raise InputError("--simulate runs on this machine, so it cannot go with --slurm")
     shards = int(values.count(1, 1000)(arguments.shards)) if arguments.shards else None
-    requests, out = _requests(arguments, root, program)
-    project = Project(root)
+    project = Project(root, history=history)
+    requests, out = _requests(arguments, root, _revision(arguments, project.history), program)
     runs = _plan(requests, project, arguments.slurm)
     if arguments.dry_run:
         todo = [trial for run in runs for trial in preview.show(run)]
@@ -128,5 +152,5 @@ def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run
             status |= account.verdict(run, folder)
             paths += [folder.path] * bool(folder.rows)
         if paths:
-            status = _draw(paths, out if requests[1:] else None) or status
+            status = _draw(paths, out if requests[1:] else None, arguments.fail_if_worse) or status
     return status

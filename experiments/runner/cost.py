@@ -64,6 +64,23 @@ def _effective_share(settings: Settings) -> float:
     return put + (2 * insert * delete / (insert + delete) if insert + delete else 0)
 
 
+def busy_threads(settings: Settings) -> int:
+    return sum(int(settings.get(key, 0)) for key in ("threads", "readers", "range_threads"))
+
+
+def all_threads(settings: Settings) -> int:
+    """With the driver's main thread and its sampler."""
+    return busy_threads(settings) + int(settings.get("stalled", 0)) + 2
+
+
+def usable_cpus(settings: Settings, cpus: int) -> int:
+    """A list in `pin` can leave a trial fewer than the machine has."""
+    if not settings.get("pin", "")[:1].isdigit():
+        return cpus
+    ends = (part.split("-") for part in settings["pin"].split(","))
+    return len({cpu for end in ends for cpu in range(int(end[0]), int(end[-1]) + 1)})
+
+
 def _running(settings: Settings, cpus: int) -> int:
     return min(int(settings["threads"]), cpus)
 
@@ -97,8 +114,13 @@ def grows(settings: Settings, catalogue: Catalogue) -> bool:
             or settings["stalled"] != "0" and "stall_for" not in settings and scheme not in catalogue.bounded)
 
 
+def node_bytes(settings: Settings) -> int:
+    """Of all the nodes of the prefilled structure."""
+    return (_BYTES_PER_KEY + int(settings.get("value_bytes", 0))) * prefill(settings)
+
+
 def structure_bytes(settings: Settings) -> float:
-    return _IDLE_BYTES + (_BYTES_PER_KEY + int(settings.get("value_bytes", 0))) * prefill(settings)
+    return _IDLE_BYTES + node_bytes(settings)
 
 
 def peak_bytes(settings: Settings, catalogue: Catalogue, cpus: int) -> float:

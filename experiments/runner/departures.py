@@ -4,7 +4,8 @@ from ..formats.notation import short
 from .experiment import Sweep
 
 # The threads follow the machine at every scale, and the file says how the paper chose its own.
-_UNTOLD = ("threads", "timeline_events", "warmup")
+# The footnote of a figure says whether its trials took turns.
+_UNTOLD = ("threads", "timeline_events", "warmup", "slice")
 
 
 def _values(sweep: Sweep) -> dict[str, list[str]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..formats import columns
-from ..formats.manifest import FIGURE_NAME, HEAT_MAP, KINDS, Figure
+from ..formats.manifest import ERROR_BARS, FIGURE_NAME, HEAT_MAP, KINDS, Figure
 from ..formats.text import InputError, snake_case, unknown
 from . import document, options, values
 from .document import Entry
@@ -87,6 +87,7 @@ def _axis_scale(entry: Entry) -> str:
 _FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
     "title": prose_of, "caption": prose_of, "x": _setting, "series": _settings, "y": metrics_of,
     "x_scale": _axis_scale, "y_scale": _axis_scale, "kind": lambda entry: values.choice(*KINDS)(entry.value),
+    "error_bars": lambda entry: values.choice(*ERROR_BARS)(entry.value),
 }
 _FILE_KEYS = ("format_version", "title", "description", "paper", "paper_machine", "figure", "claim")
 
@@ -115,6 +116,15 @@ def load(path: Path, scale: str, vocabulary: Vocabulary, added: Sequence[str] = 
     return Experiment(**prose, text=root.text, sweeps=sweeps[scale], at_paper_scale=sweeps["paper"],
                       claims=own["claim"].table() if "claim" in own else {},
                       paper_machine=_machine(own["paper_machine"]) if "paper_machine" in own else {})
+
+
+def add_revision(experiment: Experiment, revision: str) -> None:
+    """Every point is then run as it was at that revision too."""
+    for sweep in (*experiment.sweeps, *experiment.at_paper_scale):
+        choices = [Choice({options.REVISION: name}, {}) for name in (options.CURRENT, revision)]
+        if sweep.axes.setdefault(options.REVISION, Axis(sweep.entry, choices)).choices != choices:
+            with sweep.axes[options.REVISION].entry.blamed():
+                raise InputError("--against cannot go with a file that names revisions itself")
 
 
 def _machine(entry: Entry) -> dict[str, int]:
@@ -172,6 +182,8 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
     name = options.SYNONYMS.get(key, key)
     if key in _FIGURE_KEYS:
         setattr(sweep.figure, key, _FIGURE_KEYS[key](entry))
+    elif key == "baseline":
+        sweep.figure.baseline = vocabulary.parse("reclaimer", entry.value)["reclaimer"]
     elif key == "differs":
         sweep.figure.differs = f"{prose_of(entry)} {sweep.figure.differs}".strip()
     elif key in ("trials", "max_trials"):
@@ -192,8 +204,8 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         raise InputError("this key belongs at the top of the file, before any [table]")
     else:
         raise unknown("key", entry.path[-1],
-                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "differs", "trials", "max_trials",
-                       "precision", "timeout", "scale"])
+                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "baseline", "differs", "trials",
+                       "max_trials", "precision", "timeout", "scale"])
 
 
 def _with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:

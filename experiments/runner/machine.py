@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import resource
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from pathlib import Path
 from ..formats.text import one_line
 
 _CPU = Path("/sys/devices/system/cpu")
+_USUAL_PID_MAX = 32768
 
 
 def _read(path: Path) -> str:
@@ -45,6 +47,37 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
 def memory_bytes(root: Path = Path("/")) -> int:
     """How much this process may use. `root` holds proc/ and sys/."""
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits(root)])
+
+
+def available_bytes() -> int:
+    """How much of that is free now, or is only a cache."""
+    free_kb = _field("/proc/meminfo", "MemAvailable").removesuffix("kB")
+    return min(memory_bytes(), 1024 * int(free_kb)) if free_kb else memory_bytes()
+
+
+def resident_bytes(process: int) -> int:
+    pages = _read(Path(f"/proc/{process}/statm")).split()
+    return int(pages[1]) * os.sysconf("SC_PAGE_SIZE") if pages else 0
+
+
+def _soft_limit(kind: int) -> str:
+    limit = resource.getrlimit(kind)[0]
+    return "" if limit == resource.RLIM_INFINITY else str(limit)
+
+
+def most_threads() -> int:
+    """In all processes together."""
+    groups = (line.removeprefix("0::/") for line in _read(Path("/proc/self/cgroup")).splitlines()
+              if line.startswith("0::/"))
+    files = [Path("/proc/sys/kernel/threads-max"), Path("/proc/sys/kernel/pid_max"),
+             *(Path("/sys/fs/cgroup", folder, "pids.max") for group in groups
+               for folder in (Path(group), *Path(group).parents))]
+    limits = [_soft_limit(resource.RLIMIT_NPROC), *map(_read, files)]
+    return min((int(limit) for limit in limits if limit.isdecimal()), default=_USUAL_PID_MAX)
+
+
+def most_open_files() -> int:
+    return int(_soft_limit(resource.RLIMIT_NOFILE) or 2**20)
 
 
 def build_jobs() -> int:

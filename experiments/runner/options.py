@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..formats import columns
@@ -15,6 +15,8 @@ Settings = dict[str, str]
 TRIPLE = ("ds", "reclaimer", "allocator")
 MIX = ("insert", "delete", "put")
 TUNABLE = "set."
+REVISION = "revision"
+CURRENT = "current"  # The revision that stands for the files as they are, with any edits.
 FREE_POLICIES = ("batch", "amortized", "pool", "never")
 MAX_THREADS = 65536  # Keeps absurd values out; the driver knows the real limit.
 
@@ -41,6 +43,9 @@ OPTIONS = {
     "duration": Option(values.duration, "duration_s"),
     "ops": Option(values.count(1), "ops_limit"),
     "warmup": Option(values.warmup, "warmup"),
+    # slicing.py turns these two into the driver's options.
+    "slice": Option(values.time_slice, for_driver=False),
+    "lead_in": Option(values.duration_or_zero, for_driver=False),
     "think": Option(values.think_time, "think_ns"),
     "churn": Option(values.count(0), "churn"),
     "readers": Option(values.count(0, MAX_THREADS), "readers"),
@@ -59,11 +64,12 @@ OPTIONS = {
     "threshold": Option(values.count(0, 2**64 - 1), for_driver=False),
     "max_memory": Option(values.size),
     "seed": Option(values.count(0, 2**64 - 1), "seed"),
+    REVISION: Option(values.revision, REVISION, for_driver=False),
 }
 
 # A trial's settings leave these out, so that it is the same trial whether or not its file says them.
 OFF = {"warmup": "0", "think": "0ns", "range": "0", "range_size": "100", "range_threads": "0", "readers": "0",
-       "stall_for": "0ms", "churn": "0", "value_bytes": "0"}
+       "stall_for": "0ms", "churn": "0", "value_bytes": "0", "slice": "auto", REVISION: CURRENT}
 
 # Setbench's flags. `t`, `insdel` and `nprefill` need more than another name; see Vocabulary.parse().
 SYNONYMS = {"nwork": "threads", "i": "insert", "d": "delete", "k": "key_range", "prefillsize": "prefill",
@@ -86,12 +92,17 @@ class Vocabulary:
     """Reads values whose meaning depends on the headers that are there, or on the machine."""
     headers: Mapping[str, Sequence[str]]
     cpus: int
+    peers: Sequence[str] = ()  # These can be named as schemes are.
+    revision_name: Callable[[str], str] = str
 
     def parse(self, key: str, value: object) -> Settings:
         """The settings that one value of a key stands for."""
         if key in TRIPLE:
             values.word(value)
-            return names.resolve(key, str(value), self.headers[key])
+            peers = self.peers if key == "reclaimer" else ()
+            return names.resolve(key, str(value), [*self.headers[key], *peers])
+        if key == REVISION:
+            return {key: self.revision_name(values.revision(value))}
         if key == "set":
             return _tunables(value)
         if key.startswith(TUNABLE):

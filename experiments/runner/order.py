@@ -1,15 +1,20 @@
-"""The order of trials: what is compared runs back to back, and takes turns at going first."""
+"""The order of trials: what is compared runs together, and each of those goes first equally often."""
 
 import dataclasses
 import hashlib
+import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from ..formats.manifest import Claim, Figure
 from . import options
 from .plan import Plan, Trial
 
 _GOLDEN_SHARE = 0.382
+_OF_SERIES = ("reclaimer", "free", "seed", options.REVISION)
+# One of these is the x axis of a figure that names none.
+_USUAL_AXES = ("threads", "duration", "ops", "key_range", "stalled", "think", "threshold", "range",
+               "range_size", "range_threads", "readers", "stall_for", "churn", "value_bytes")
 
 
 def grouped(trials: Iterable[Trial], key: Callable[[Trial], str]) -> dict[str, list[Trial]]:
@@ -19,15 +24,42 @@ def grouped(trials: Iterable[Trial], key: Callable[[Trial], str]) -> dict[str, l
     return groups
 
 
-def _alike(trial: Trial, figure: Figure) -> str:
-    """What the points that stand above each other in a panel have in common."""
+def without_revision(trial: Trial) -> str:
+    """What the old and the new version of a point have in common."""
+    return repr(sorted(item for item in trial.settings.items() if item[0] != options.REVISION))
+
+
+def _alike(trial: Trial, figure: Figure, free: Collection[str] = ()) -> str:
+    """What the points that stand above each other in a panel have in common, but for the `free` keys."""
     return repr(sorted((key, value) for key, value in trial.settings.items()
-                       if key not in ("reclaimer", "free", "seed") and not key.startswith(options.TUNABLE)
+                       if key not in (*_OF_SERIES, *free) and not key.startswith(options.TUNABLE)
                        and options.plotted_name(key) not in figure.series))
 
 
 def side_by_side(plan: Plan, figure: Figure) -> list[list[Trial]]:
     return list(grouped(plan.in_order([figure.name]), lambda trial: _alike(trial, figure)).values())
+
+
+def _keys_along_x(trials: list[Trial], figure: Figure) -> set[str]:
+    """The keys of the x axis, and those whose values follow from it."""
+    keys = {key for trial in trials for key in trial.settings} - {"seed"}
+    if figure.x:
+        own = {key for key in keys if options.plotted_name(key) == figure.x
+               or figure.x == "workload" and key in options.MIX}
+    else:
+        structures = grouped(trials, lambda trial: trial.settings["ds"]).values()
+        swept = (key for key in _USUAL_AXES
+                 if any(len({trial.settings.get(key) for trial in each}) > 1 for each in structures))
+        own = set(itertools.islice(swept, 1))
+    by_x = grouped(trials, lambda trial: repr([trial.settings.get(key) for key in sorted(own)])).values()
+    return {key for key in keys
+            if all(len({trial.settings.get(key) for trial in each}) == 1 for each in by_x)}
+
+
+def _panels(plan: Plan, figure: Figure) -> Iterable[list[Trial]]:
+    trials = [trial for trial in plan.in_order([figure.name]) if trial.repetition == 0]
+    free = _keys_along_x(trials, figure)
+    return grouped(trials, lambda trial: _alike(trial, figure, free)).values()
 
 
 def _compared(plan: Plan, figures: Iterable[Figure], claims: list[Claim]) -> Iterator[list[Trial]]:
@@ -39,17 +71,17 @@ def _compared(plan: Plan, figures: Iterable[Figure], claims: list[Claim]) -> Ite
         yield from side_by_side(plan, figure)
 
 
-def _blocks(groups: Iterable[list[Trial]]) -> dict[str, list[str]]:
+def _joined(groups: Iterable[list[Trial]]) -> dict[str, list[str]]:
     """For each point, all the points that a chain of comparisons joins it to."""
-    block_of: dict[str, list[str]] = {}
+    found: dict[str, list[str]] = {}
     for group in groups:
         joined = list(dict.fromkeys(point for own in dict.fromkeys(trial.point for trial in group)
-                                    for point in block_of.get(own, [own])))
-        block_of |= dict.fromkeys(joined, joined)
-    return block_of
+                                    for point in found.get(own, [own])))
+        found |= dict.fromkeys(joined, joined)
+    return found
 
 
-def _turn(index: int, size: int, repetition: int) -> int:
+def _place(index: int, size: int, repetition: int) -> int:
     """A place in the block. Each point gets each once in `size` rounds, and then the direction changes."""
     # Long steps, so that even a few rounds put either of two points first about as often.
     step = min((each for each in range(1, size + 1) if math.gcd(each, size) == 1),
@@ -59,13 +91,16 @@ def _turn(index: int, size: int, repetition: int) -> int:
 
 
 def arrange(plan: Plan, figures: list[Figure], claims: list[Claim]) -> list[Trial]:
-    """Every first repetition, then every second. The blocks are shuffled anew in each round."""
-    block_of = _blocks(_compared(plan, figures, claims))
+    """Every first repetition, then every second. Panels and their blocks are shuffled anew in each round."""
+    compared = list(_compared(plan, figures, claims))
+    block_of = _joined(compared)
+    panel_of = _joined([*compared, *(panel for figure in figures for panel in _panels(plan, figure))])
 
-    def rank(trial: Trial) -> tuple[int, bytes, int]:
+    def rank(trial: Trial) -> tuple[int, list[bytes], int]:
         block = block_of[trial.point]
-        return (trial.repetition, hashlib.sha256(f"{trial.block}#{trial.repetition}".encode()).digest(),
-                _turn(block.index(trial.point), len(block), trial.repetition))
+        shuffled = [hashlib.sha256(f"{name}#{trial.repetition}".encode()).digest()
+                    for name in (trial.panel, trial.block)]
+        return trial.repetition, shuffled, _place(block.index(trial.point), len(block), trial.repetition)
 
-    return sorted((dataclasses.replace(trial, block=block_of[trial.point][0])
+    return sorted((dataclasses.replace(trial, block=block_of[trial.point][0], panel=panel_of[trial.point][0])
                    for trial in plan.in_order(figure.name for figure in figures)), key=rank)

@@ -4,14 +4,14 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 
 from ..formats import columns
 from ..formats.manifest import TIMELINE_KINDS, Skipped
 from ..formats.text import InputError, unknown
-from . import cost, options, values
+from . import cost, options, peers, values
 from .experiment import MAX_TRIALS, Choice, Experiment, Sweep, tie
 from .options import Settings
 from .project import Catalogue, Project
@@ -24,6 +24,10 @@ _DEFAULT_MIX = {"insert": "50", "delete": "50", "put": "0"}
 _SHARES = (*options.MIX, "range")
 
 
+def _milliseconds(number: float) -> str:
+    return f"{number:.6f}".rstrip("0").removesuffix(".")
+
+
 @dataclass(frozen=True)
 class Trial:
     settings: Settings
@@ -32,6 +36,21 @@ class Trial:
     timeout: float | None = None
     block: str = ""  # Shared by the trials that are compared with each other.
     simulation: Simulation | None = None
+    is_peer: bool = False
+    panel: str = ""  # Shared by the blocks that are drawn together.
+    peak_bytes: float = 0  # An estimate.
+    slice_ms: float = 0  # 0 if it runs in one piece.
+    lead_in_ms: float = 0
+    slice_note: str = ""  # Why `auto` has it run in one piece.
+
+    def unsliced(self, reason: str) -> "Trial":
+        return replace(self, slice_ms=0, lead_in_ms=0, slice_note=reason)
+
+    @property
+    def turns(self) -> int:
+        """As the driver counts them."""
+        milliseconds = 1000 * values.seconds(self.settings["duration"])
+        return max(int(milliseconds / Decimal(_milliseconds(self.slice_ms))), 1)
 
     @cached_property
     def point(self) -> str:
@@ -44,14 +63,18 @@ class Trial:
 
     @property
     def triple(self) -> str:
-        """The name of its driver. Large values have one of their own."""
+        """The path of its driver among the others. Large values have one of their own."""
         twin = ".values" * ("value_bytes" in self.settings)
         settings = self.settings | ({"allocator": "simulated"} if self.simulation else {})
-        return ".".join(settings[key] for key in options.TRIPLE) + twin
+        name = ".".join(settings[key] for key in options.TRIPLE) + twin
+        folder = peers.FOLDER if self.is_peer else settings.get(options.REVISION)
+        return f"{folder}/{name}" if folder else name
 
     @property
     def driver_arguments(self) -> list[str]:
-        return [*options.arguments(self.settings), "--trial", str(self.repetition)]
+        turns = ["--slice", f"{_milliseconds(self.slice_ms)}ms", "--lead-in",
+                 f"{_milliseconds(self.lead_in_ms)}ms"] if self.slice_ms else []
+        return [*options.arguments(self.settings), *turns, "--trial", str(self.repetition)]
 
     @property
     def arguments(self) -> list[str]:
@@ -85,6 +108,8 @@ class Plan:
     trials: dict[str, Trial] = field(default_factory=dict)  # By id. Figures share the trials they both need.
     figures: dict[str, list[str]] = field(default_factory=dict)  # The ids, by figure.
     skipped: list[Skipped] = field(default_factory=list)
+    # By earlier revision: what its headers declare, or why its sources cannot be had.
+    earlier: dict[str, Catalogue | str] = field(default_factory=dict)
 
     def in_order(self, figures: Iterable[str]) -> list[Trial]:
         """Every first repetition, then every second."""
@@ -103,12 +128,26 @@ def make(experiment: Experiment, project: Project, simulation: Simulation | None
         with sweep.entry.blamed():
             points.append([_combine(choices) for choices in
                            itertools.product(*(axis.choices for axis in sweep.axes.values()))])
-    plan = Plan(project.catalogue(*({point[key] for each in points for point in each}
-                                    for key in options.TRIPLE)), simulation)
+    everything = list(itertools.chain(*points))
+    plan = Plan(project.catalogue(*_names(everything)), simulation)
+    for name in {point[options.REVISION] for point in everything if options.REVISION in point}:
+        own = [point for point in everything if point.get(options.REVISION) == name]
+        plan.earlier[name] = project.lacks(name) or _earlier_catalogue(project, name, own)
     for sweep, each in zip(experiment.sweeps, points):
         with sweep.entry.blamed():
             _add(plan, sweep, each)
     return plan
+
+
+def _names(points: list[Settings]) -> list[set[str]]:
+    """The structures, the schemes and the allocators."""
+    return [{point[key] for point in points} for key in options.TRIPLE]
+
+
+def _earlier_catalogue(project: Project, revision: str, points: list[Settings]) -> Catalogue:
+    earlier = project.at(revision)
+    earlier.borrow_objects(project)
+    return earlier.catalogue(*_names(points))
 
 
 def _combine(choices: Iterable[Choice]) -> Settings:
@@ -126,6 +165,10 @@ def _combine(choices: Iterable[Choice]) -> Settings:
     point = dict(each for each in point.items() if each not in options.OFF.items())
     if "stall_for" in point and "stalled" not in own | tied:
         raise InputError("stall_for needs the key 'stalled'")
+    if "lead_in" in point and "slice" not in point:
+        raise InputError("lead_in needs a time in the key 'slice'")
+    if point.get("slice") == "off":
+        point.pop("lead_in", None)  # A file may sweep the slice, with "off" among its values.
     for key in ("ds", "reclaimer"):
         if key not in point:
             raise InputError(f'the key {key!r} is missing; give it a name, a list of names or "all"')
@@ -146,11 +189,13 @@ def _add(plan: Plan, sweep: Sweep, points: list[Settings]) -> None:
     _check_tunables(plan.catalogue, sweep, points)
     if sweep.figure.kind in TIMELINE_KINDS and any(point.get("timeline") != "true" for point in points):
         raise InputError(f"a figure of the kind {sweep.figure.kind} needs timeline = true")
+    if sweep.figure.baseline and all(point["reclaimer"] != sweep.figure.baseline for point in points):
+        raise InputError(f"the baseline {sweep.figure.baseline} is none of the figure's schemes")
     ids = []
     for point in _runnable(plan, points):
         for repetition in range(sweep.most_trials):
             trial = Trial(point, repetition, plan.catalogue.kinds[point["ds"]], sweep.timeout,
-                          simulation=plan.simulation)
+                          simulation=plan.simulation, is_peer=point["reclaimer"] in plan.catalogue.peers)
             plan.trials.setdefault(trial.id, trial)
             ids.append(trial.id)
     plan.figures[sweep.figure.name] = list(dict.fromkeys(ids))
@@ -186,19 +231,33 @@ def _misfit(catalogue: Catalogue, point: Settings) -> str:
     return "" if point["dist"] == "uniform" else f"a {kind} has no keys, so it does not run {point['dist']}"
 
 
+def _obstacle(plan: Plan, catalogue: Catalogue, point: Settings, first: Settings) -> str:
+    """Why a point cannot run. `first` is the first point of its figure."""
+    ds, scheme, allocator = (point[key] for key in options.TRIPLE)
+    if scheme in catalogue.peers:
+        unfit = "a peer cannot be simulated" if plan.simulation else peers.misfit(point)
+        return catalogue.peers[scheme] or unfit or _misfit(catalogue, point)
+    if ds not in catalogue.kinds or scheme not in catalogue.scheme_tunables:
+        return "the old revision has no such header"
+    lacking = (misfit(catalogue, point, first["allocator"]) if plan.simulation
+               else catalogue.missing.get(allocator))
+    return catalogue.unsound.get((ds, scheme)) or lacking or _misfit(catalogue, point)
+
+
 def _runnable(plan: Plan, points: list[Settings]) -> Iterator[Settings]:
     """The points that can run, each with only the tunables that its pair has."""
     for point in points:
         pair = point["ds"], point["reclaimer"]
-        lacking = (misfit(plan.catalogue, point, points[0]["allocator"]) if plan.simulation
-                   else plan.catalogue.missing.get(point["allocator"]))
-        if reason := plan.catalogue.unsound.get(pair) or lacking or _misfit(plan.catalogue, point):
-            if Skipped(*pair, reason) not in plan.skipped:
-                plan.skipped.append(Skipped(*pair, reason))
-            continue
-        foreign = options.tunables(point).keys() - plan.catalogue.tunables(*pair)
-        yield _with_threshold(plan.catalogue, {key: value for key, value in point.items()
-                                               if key not in {options.TUNABLE + name for name in foreign}})
+        if options.REVISION in point and pair[1] in plan.catalogue.peers:
+            continue  # Its code is not ours, so it has no revisions.
+        catalogue = plan.earlier.get(point.get(options.REVISION, ""), plan.catalogue)
+        reason = catalogue if isinstance(catalogue, str) else _obstacle(plan, catalogue, point, points[0])
+        if reason and Skipped(*pair, reason) not in plan.skipped:
+            plan.skipped.append(Skipped(*pair, reason))
+        if not reason and isinstance(catalogue, Catalogue):
+            foreign = {options.TUNABLE + name
+                       for name in options.tunables(point).keys() - catalogue.tunables(*pair)}
+            yield _with_threshold(catalogue, {key: point[key] for key in point if key not in foreign})
 
 
 def _with_threshold(catalogue: Catalogue, point: Settings) -> Settings:

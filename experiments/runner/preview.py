@@ -4,6 +4,7 @@ import math
 
 from ..formats.text import counted
 from . import cost, destination, machine
+from .order import grouped
 from .plan import Trial
 from .project import Catalogue
 from .run import Run
@@ -30,6 +31,7 @@ def _mebibytes(size: float) -> str:
 def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size: machine.Size) -> list[str]:
     """In lines. The `further` trials run only if `precision` asks for them."""
     peaks = [cost.peak_bytes(trial.settings, catalogue, size.cpus) for trial in trials]
+    sliced = [trial for trial in trials if trial.slice_ms]
     structure = max((cost.structure_bytes(trial.settings) for trial in trials), default=0)
     lines = [f"Time: {time_needed(trials, size.cpus)}, builds aside"]
     if further:
@@ -37,6 +39,11 @@ def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size:
                      f"{time_needed(further, size.cpus)}.")
     lines.append(f"Memory: about {_mebibytes(max(peaks, default=0))} for the largest trial"
                  + f", of the machine's {_mebibytes(size.memory)}" * bool(size.memory))
+    if sliced:
+        panels = grouped(sliced, lambda trial: f"{trial.panel}#{trial.repetition}").values()
+        together = max(sum(trial.peak_bytes for trial in panel) for panel in panels)
+        lines.append(f"  The trials of a panel take turns in up to {_mebibytes(together)}, or in smaller groups "
+                     "where that is not free.")
     if growing := sum(cost.grows(trial.settings, catalogue) for trial in trials):
         lines.append(f"  In {counted(growing, 'trial')} garbage has no bound. Without it, about "
                      f"{_mebibytes(structure)} would do.")

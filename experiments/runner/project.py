@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats.text import InputError, one_line
+from . import commit, peers, revisions
+from .revisions import History
 
 Tunables = dict[str, range]  # The values that each may take.
 
@@ -33,8 +35,11 @@ class Catalogue:
     with_ranges: set[str]  # The structures that answer range queries.
     with_value_bytes: set[str]
     display_names: dict[str, dict[str, str]]  # Those that are declared, under "reclaimer" and "ds".
+    peers: dict[str, str]  # Those that were named as schemes, each with what to install for it, if anything.
 
     def tunables(self, ds: str, reclaimer: str) -> Tunables:
+        if reclaimer in self.peers:
+            return {}
         return self.structure_tunables[ds] | self.scheme_tunables[reclaimer]
 
 
@@ -43,10 +48,46 @@ def _selection(structures: Collection[str], schemes: Collection[str]) -> list[st
 
 
 class Project:
-    def __init__(self, root: Path, build_folder: str = "") -> None:
+    def __init__(self, root: Path, build_folder: str = "", history: History | None = None) -> None:
         self.root = root
-        self.build_folder = build_folder or os.environ.get("BUILD") or "build"
+        self.history = history or History(root)
+        self._usual_build_folder = os.environ.get("BUILD") or "build"
+        self.build_folder = build_folder or self._usual_build_folder
         self._bin = f"{self.build_folder}/bin"
+        self._binary_ids: dict[tuple[str, int, int, int], str] = {}
+
+    def lacks(self, revision: str) -> str:
+        """Why the sources of that earlier revision cannot be had, if so."""
+        return "" if self._tree_of(revision).exists() else self.history.lacks(revision)
+
+    def at(self, revision: str) -> "Project":
+        """The project as it was at an earlier revision. It inherits the compiler and the flags."""
+        if not (tree := self._tree_of(revision)).exists():
+            self.history.unpack(revision, tree)
+        # A cluster's node builds in a folder within the usual one.
+        return Project(tree, "build" + self.build_folder.removeprefix(self._usual_build_folder))
+
+    def _tree_of(self, revision: str) -> Path:
+        return self.root / self._usual_build_folder / "revisions" / revision
+
+    def _owner(self, triple: str) -> tuple["Project", str]:
+        """The project that builds a driver, and its name there."""
+        folder, _, name = triple.rpartition("/")
+        return (self, triple) if folder in ("", peers.FOLDER) else (self.at(folder), name)
+
+    def own_provenance(self, triple: str) -> dict[str, str]:
+        """Where the rows of an earlier revision's driver differ from the others."""
+        owner, _ = self._owner(triple)
+        return {} if owner is self else {"commit": commit.of(owner.root)}
+
+    def can_slice(self) -> bool:
+        """Whether its drivers can take turns."""
+        return any("--slice" in path.read_text(errors="replace") for path in self.root.glob("microbench/*.cpp"))
+
+    def peers(self) -> list[str]:
+        """A header of the same name hides a peer."""
+        own = self.headers()["reclaimer"]
+        return [name for name in peers.PEERS if name not in own and (self.root / peers.FOLDER).is_dir()]
 
     def headers(self) -> dict[str, list[str]]:
         return {key: sorted(path.stem for path in (self.root / folder).glob("[!.]*.hpp"))
@@ -54,6 +95,10 @@ class Project:
 
     def catalogue(self, structures: Collection[str], schemes: Collection[str],
                   allocators: Collection[str]) -> Catalogue:
+        """Leaves out the names that have no header, as an earlier revision may not. No names mean all."""
+        named_peers = [name for name in self.peers() if name in schemes or not schemes]
+        structures, schemes, allocators = (set(names) & set(headers) for names, headers
+                                           in zip((structures, schemes, allocators), self.headers().values()))
         selection = _selection(structures, schemes)
         pairs = csv.DictReader(self._make("list", *selection).splitlines())
         described = json.loads(self._make("describe", *selection))
@@ -83,7 +128,8 @@ class Project:
                               if traits.get("value_bytes")},
             display_names={key: {name: traits["display_name"] for name, traits in described[group].items()
                                  if traits.get("display_name")}
-                           for key, group in (("reclaimer", "reclaimers"), ("ds", "structures"))})
+                           for key, group in (("reclaimer", "reclaimers"), ("ds", "structures"))},
+            peers={name: peers.missing(name) for name in named_peers})
 
     def first_refusal(self, lines: list[list[str]], elsewhere: bool, jobs: int) -> tuple[int, str] | None:
         """Each line is a structure, a scheme and options. The index of one that a driver would refuse."""
@@ -96,7 +142,26 @@ class Project:
         return (int(index), reason) if index.isdecimal() and reason.startswith("-") else None
 
     def build(self, triples: Iterable[str], jobs: int) -> None:
-        self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in sorted(triples)))
+        by_folder: dict[str, list[str]] = {}
+        for triple in sorted(triples):
+            folder, _, name = triple.rpartition("/")
+            by_folder.setdefault(folder, []).append(name)
+        own = by_folder.pop("", []) + [f"{peers.FOLDER}/{name}" for name in by_folder.pop(peers.FOLDER, [])]
+        if own:
+            self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in own))
+        for revision, names in by_folder.items():
+            earlier = self.at(revision)
+            earlier.borrow_objects(self)
+            earlier.build(names, jobs)
+            # The command in a row names its driver from this folder.
+            if not (link := self.root / self._bin / revision).is_symlink():
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.symlink_to(os.path.relpath(earlier.root / earlier._bin, link.parent))
+
+    def borrow_objects(self, lender: "Project") -> None:
+        """Most edits leave the driver's own sources alone, and compiling those would take most of the time."""
+        if self.toolchain() == lender.toolchain():
+            revisions.copy_objects(lender.root, lender.build_folder, self.root, self.build_folder)
 
     def libraries_with_symbols(self) -> Path:
         """A folder of the allocators' libraries, relinked with the names that the packages strip."""
@@ -104,11 +169,17 @@ class Project:
         return self.root / self.build_folder / "symbols"
 
     def binary(self, triple: str) -> Path:
-        return self.root / self._bin / triple
+        owner, name = self._owner(triple)
+        return owner.root / owner._bin / name
 
     def binary_id(self, triple: str) -> str:
         """Changes with the code, the compiler and the flags, but not with a header that it does not use."""
-        return "b" + hashlib.sha256(self.binary(triple).read_bytes()).hexdigest()[:16]
+        file = self.binary(triple)
+        state = file.stat()
+        key = triple, state.st_ino, state.st_size, state.st_ctime_ns
+        if key not in self._binary_ids:
+            self._binary_ids[key] = "b" + hashlib.sha256(file.read_bytes()).hexdigest()[:16]
+        return self._binary_ids[key]
 
     def toolchain(self) -> dict[str, str]:
         lines = (line.partition("=") for line in self._make("toolchain").splitlines())

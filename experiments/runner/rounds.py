@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from .. import estimates
-from ..formats.columns import Row, measured
+from ..formats.columns import Row, comparable
 from ..formats.manifest import Claim, Contrast
 from . import order
 from .experiment import Sweep
-from .plan import Plan
+from .plan import Plan, Trial
 
 _SPENT = "warning: max_trials is spent"
 
@@ -27,9 +27,15 @@ def is_about_budget(warning: str) -> bool:
     return warning.startswith(_SPENT)
 
 
-def _own_comparisons(plan: Plan, sweep: Sweep) -> Iterator[Claim]:
-    """For a figure without claims: each series over the first, and a series that is alone over nothing."""
-    for trials in order.side_by_side(plan, sweep.figure):
+def _versions(plan: Plan, sweep: Sweep) -> list[list[Trial]]:
+    """The trials of each point that runs at several revisions."""
+    points = order.grouped(plan.in_order([sweep.figure.name]), order.without_revision).values()
+    return [trials for trials in points if len({trial.point for trial in trials}) > 1]
+
+
+def _own_comparisons(sweep: Sweep, compared: list[list[Trial]]) -> Iterator[Claim]:
+    """Among each list of trials: every point over the first, and a point that is alone over nothing."""
+    for trials in compared:
         first, *others = ([trial.id for trial in point]
                           for point in order.grouped(trials, lambda trial: trial.point).values())
         for contrast in [Contrast(each, first) for each in others] or [Contrast(first, [])]:
@@ -40,7 +46,7 @@ def _own_comparisons(plan: Plan, sweep: Sweep) -> Iterator[Claim]:
 def _is_wide(claim: Claim, rounds: int, by_id: Mapping[str, Row]) -> bool:
     """False too while a trial has not run, and if one has no value, which no further round would mend."""
     def values(ids: list[str]) -> list[float]:
-        found = (measured(by_id[each], claim.y) if each in by_id else None for each in ids[:rounds])
+        found = (comparable(by_id[each], claim.y) if each in by_id else None for each in ids[:rounds])
         return [number for number in found if number is not None] if ids else [1.0] * rounds
 
     samples = [(values(each.of), values(each.over)) for each in claim.contrasts]
@@ -54,8 +60,9 @@ def decide(plan: Plan, sweeps: list[Sweep], claims: list[Claim], rows: list[Row]
     found = Rounds(dict(least))
     watched = [claim for claim in claims if claim.precision and claim.contrasts]
     claimed = {name for claim in watched for name in claim.figures}
-    watched += [each for sweep in sweeps if sweep.precision and sweep.figure.name not in claimed
-                for each in _own_comparisons(plan, sweep)]
+    for sweep in (sweep for sweep in sweeps if sweep.precision):
+        series = [] if sweep.figure.name in claimed else order.side_by_side(plan, sweep.figure)
+        watched += _own_comparisons(sweep, _versions(plan, sweep) or series)
     by_id = {row["trial_id"]: row for row in rows}
     for claim in watched:
         budget = min(len(side) for each in claim.contrasts for side in (each.of, each.over) if side)

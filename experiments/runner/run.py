@@ -1,12 +1,13 @@
 """One experiment as planned for one machine, and which of its trials are due."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..formats import manifest
 from ..formats.columns import Row
-from ..formats.text import InputError, say, snake_case
-from . import claims, commit, experiment, machine, order, plan, rounds
+from ..formats.text import InputError, counted, say, snake_case
+from . import claims, commit, cost, experiment, machine, options, order, plan, rounds, slicing
 from .options import Vocabulary
 from .project import Project
 from .simulation import Simulation, shorten
@@ -22,15 +23,18 @@ class Request:
     out_was_chosen: bool
     command: list[str]  # What runs all of it again.
     simulation: Simulation | None = None
+    against: str = ""  # The name of an earlier revision.
 
 
 class Run:
     def __init__(self, request: Request, project: Project, site: machine.Site) -> None:
         self.request = request
         self.site = site
-        self.project = Project(project.root, site.build_folder)
-        vocabulary = Vocabulary(project.headers(), site.cpus)
+        self.project = Project(project.root, site.build_folder, project.history)
+        vocabulary = Vocabulary(project.headers(), site.cpus, project.peers(), project.history.name_in_file)
         self.experiment = experiment.load(request.file, request.scale, vocabulary, request.added)
+        if request.against:
+            experiment.add_revision(self.experiment, request.against)
         self.added = [vocabulary.parse("reclaimer", name)["reclaimer"] for name in request.added]
         if request.simulation:
             shorten(self.experiment)
@@ -38,23 +42,40 @@ class Run:
         self.claims = claims.resolve(self.experiment, self.plan, vocabulary)
         self.figures = [name for name in self.plan.figures if name in request.only or not request.only]
         # With those that `precision` may never ask for.
-        self.trials = order.arrange(self.plan, [each.figure for each in self.experiment.sweeps
-                                                if each.figure.name in self.figures], self.claims)
+        self.trials = self._with_slices(order.arrange(
+            self.plan, [each.figure for each in self.experiment.sweeps if each.figure.name in self.figures],
+            self.claims))
         # A cluster's node has told its own compiler.
         self.provenance = project.toolchain() | site.cells | {"commit": commit.of(project.root)}
+
+    def _with_slices(self, trials: list[plan.Trial]) -> list[plan.Trial]:
+        peaks = {trial.point: min(cost.peak_bytes(trial.settings, self.plan.catalogue, self.site.cpus),
+                                  float(trial.settings.get("max_memory", "inf")))
+                 for trial in trials if trial.repetition == 0}
+        cannot_slice = [name for name, catalogue in self.plan.earlier.items()
+                        if not isinstance(catalogue, str) and not self.project.at(name).can_slice()]
+        return slicing.choose([replace(trial, peak_bytes=peaks[trial.point]) for trial in trials],
+                              self.site.cpus, cannot_slice)
 
     def announce(self) -> None:
         for line in manifest.skipped_lines(self.plan.skipped):
             say(f"Skipping {line}")
         if not self.trials:
             raise InputError(f"{self.request.file}: nothing to run, as everything is skipped")
+        if self.request.against and not any(options.REVISION in trial.settings for trial in self.trials):
+            raise InputError(f"{self.request.file}: the revision {self.request.against.removeprefix('g')} can "
+                             "run none of its trials, so there is nothing to compare")
+        reasons = Counter(trial.slice_note for trial in self.trials if trial.repetition == 0)
+        for reason in filter(None, reasons):
+            say(f"Not slicing {counted(reasons[reason], 'point')}: {reason}")
 
     def vet(self, elsewhere: bool) -> None:
         """Refuses what a driver would, here or, if the trials are to run `elsewhere`, on any machine."""
-        trials = list({trial.point: trial for trial in self.trials}.values())
+        trials = list({trial.point: trial for trial in self.trials
+                       if not trial.is_peer and options.REVISION not in trial.settings}.values())
         lines = [[trial.settings["ds"], trial.settings["reclaimer"], *trial.driver_arguments]
                  for trial in trials]
-        if found := self.project.first_refusal(lines, elsewhere, machine.build_jobs()):
+        if lines and (found := self.project.first_refusal(lines, elsewhere, machine.build_jobs())):
             trial, reason = trials[found[0]], found[1]
             owner = next(each for each in self.experiment.sweeps if each.figure.name in self.figures
                          and trial.id in self.plan.figures[each.figure.name])

@@ -29,8 +29,10 @@ _SHARING = "warning: with --oversubscribe, jobs of others may have run on the no
 
 
 def split(trials: list[Trial], count: int) -> list[list[Trial]]:
-    """Up to `count` shards of like length. Trials that are compared stay together, on one node."""
-    points = grouped(trials, lambda trial: trial.block)
+    """Up to `count` shards of like length. A block stays on one node, as does a panel if there are enough."""
+    points = grouped(trials, lambda trial: trial.panel if trial.slice_ms else trial.block)
+    if len(points) < count:
+        points = grouped(trials, lambda trial: trial.block)
     loads = [0.0] * min(count, len(points))
     shard_of: dict[str, int] = {}
     for point in sorted(points.values(), key=preview.seconds_needed, reverse=True):

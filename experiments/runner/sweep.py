@@ -1,21 +1,24 @@
-"""Runs the trials that a folder still lacks, behind a progress bar: one at a time, unless simulated."""
+"""Runs the trials that a folder still lacks, behind a progress bar. Only simulations run side by side."""
 
 import contextlib
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from tqdm import tqdm
 
 from ..formats import columns
 from ..formats.columns import Row
 from ..formats.text import InputError, say
-from . import machine
+from . import groups, machine, turns
 from . import trial as one_trial
 from .folder import Folder
+from .groups import Group
 from .perf import Profiler
 from .plan import Trial
 from .project import Project
+from .trial import Outcome
 
 
 def warn_if_busy() -> list[str]:
@@ -25,26 +28,65 @@ def warn_if_busy() -> list[str]:
     return [warning]
 
 
+class _Performer:
+    def __init__(self, binary_of: Callable[[Trial], Path], folder: Path, profiler: Profiler) -> None:
+        self._binary_of, self._folder, self._profiler = binary_of, folder, profiler
+        self._reference_speeds: dict[str, float | None] = {}  # In the first group of each, by trial id.
+
+    def outcomes(self, trials: list[Trial]) -> Generator[Outcome, None, None]:
+        if all(trial.simulation for trial in trials):
+            pool = ThreadPoolExecutor(machine.build_jobs())
+            try:
+                yield from pool.map(self._alone, trials)
+            finally:
+                pool.shutdown(cancel_futures=True)
+            return
+        for group in groups.form(trials, groups.capacity_here()):
+            left = {trial.id: trial for trial in group.trials}
+            for found in self._in_turns(group) if group.drivers[1:] else ():
+                del left[found.trial.id]
+                yield found
+            yield from map(self._alone, left.values())
+
+    def _alone(self, trial: Trial) -> Outcome:
+        return one_trial.run(trial, self._binary_of(trial), self._folder, self._profiler)
+
+    def _in_turns(self, group: Group) -> Iterator[Outcome]:
+        """The reference ends before the others, unless they fail."""
+        cells = {"group": group.id}
+        for found in turns.run(group.drivers, self._binary_of):
+            if found.trial == group.reference:
+                cells |= self._correction(found, is_first=found.trial in group.trials)
+            if found.trial in group.trials:
+                found.row.update(cells)
+                yield found
+
+    def _correction(self, reference: Outcome, is_first: bool) -> Row:
+        """The factor by which the machine was faster for the first group of the block than for this one."""
+        speed = columns.measured(reference.row, "throughput_ops_s")
+        if is_first:
+            self._reference_speeds[reference.trial.id] = speed
+        first = self._reference_speeds.get(reference.trial.id)
+        return {"reference": reference.trial.settings["reclaimer"],
+                columns.SPEED_CORRECTION: f"{first / speed:.6f}" if first and speed else ""}
+
+
 def run(trials: list[Trial], folder: Folder, project: Project, binary_ids: Mapping[str, str],
         provenance: Row) -> list[str]:
     """Returns the driver's warnings, each of which it shows once."""
     warnings: dict[str, None] = {}
-    profiler = Profiler(project, trials)
 
-    def perform(trial: Trial) -> tuple[Row, list[str]]:
+    def binary_of(trial: Trial) -> Path:
         if project.binary_id(trial.triple) != binary_ids[trial.triple]:
             raise InputError(f"{project.binary(trial.triple)} was rebuilt from other code during the "
                              f"sweep; the rows so far are in {folder.file}")
-        return one_trial.run(trial, project.binary(trial.triple), folder.path, profiler)
+        return project.binary(trial.triple)
 
-    with _progress_bar(trials) as bar, contextlib.ExitStack() as at_end:
-        outcomes: Iterable[tuple[Row, list[str]]] = map(perform, trials)
-        if all(trial.simulation for trial in trials):
-            pool = ThreadPoolExecutor(machine.build_jobs())
-            at_end.callback(pool.shutdown, cancel_futures=True)
-            outcomes = pool.map(perform, trials)
-        for done, (trial, (row, messages)) in enumerate(zip(trials, outcomes), 1):
-            folder.add(row | provenance | {"binary_id": binary_ids[trial.triple], "trial_id": trial.id})
+    performer = _Performer(binary_of, folder.path, Profiler(project, trials))
+    with _progress_bar(trials) as bar, contextlib.closing(performer.outcomes(trials)) as outcomes:
+        for done, (trial, row, messages) in enumerate(outcomes, 1):
+            folder.add(row | provenance | project.own_provenance(trial.triple)
+                       | {"binary_id": binary_ids[trial.triple], "trial_id": trial.id})
             if row["status"] != columns.OK:
                 bar.write(f"{row['status']}: {trial.command}: {row.get('detail', '')}", file=sys.stderr)
             else:

@@ -75,6 +75,15 @@ def duration_or_zero(value: object) -> str:
     return "0ms" if _is_off(value) else duration(value)
 
 
+def time_slice(value: object) -> str:
+    if value is False or word(value) == "off" or _is_off(value):
+        return "off"
+    try:
+        return "auto" if word(value) == "auto" else duration(value)
+    except InputError as error:
+        raise InputError(f'expected a time such as "10ms", or "auto", or "off"; found {value!r}') from error
+
+
 def warmup(value: object) -> str:
     name, colon, cap = (part.strip() for part in word(value).partition(":"))
     try:
@@ -149,6 +158,13 @@ def pin(value: object) -> str:
             first = ranges.pop()[0]
         ranges.append((first, last))
     return ",".join(f"{first}-{last}" if first < last else str(first) for first, last in ranges)
+
+
+def revision(value: object) -> str:
+    """Git tells HEAD from head, so this keeps the letter case."""
+    if not re.fullmatch(r"(?!-)[ -~]+", word(value)) or not str(value).isascii():
+        raise InputError(f'expected "current" or a git revision such as "HEAD", not {value!r}')
+    return str(value).strip()
 
 
 def papi_events(value: object) -> str:

@@ -1,1 +1,1 @@
-"""Two runs compared: plot.sh --against."""
+"""Two versions or two runs compared: --against."""

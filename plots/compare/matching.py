@@ -10,7 +10,7 @@ from experiments.formats import columns
 from .. import labels, observations
 
 # What a change of the code, or of the machine, may alter without making the point another.
-_DEFAULTS = ("prefill_threads", "numa_policy", "papi_domain")
+_DEFAULTS = ("prefill_threads", "numa_policy", "papi_domain", "options.slice", "options.lead_in")
 _SURROUNDINGS = (*(name for name in columns.PLATFORM if name != "simulated"), *columns.ALLOCATOR_STATE)
 _ALWAYS_TOLD = ("reclaimer", "ds", "threads")
 

@@ -8,15 +8,18 @@ from experiments.formats import results
 from experiments.formats.text import one_line, replace_file, say
 
 from .. import labels
-from .changes import Change, Comparison
+from .changes import Change, Comparison, percent
 
 FILE_NAME = "comparison.csv"
-HEADER = ["Verdict", "New over old", "Net of drift", "Measure", "Where"]
 
 
-def cells(change: Change) -> list[str]:
-    return [change.verdict, str(change.ratio), str(change.net or ""), labels.quantity(change.metric),
-            change.what + f" ({change.remark})" * bool(change.remark)]
+def table(found: Comparison, changes: list[Change]) -> list[list[str]]:
+    """A header, and a line for each of those changes."""
+    lines = [["Verdict", "New over old", "Net of drift", "Could show", "Measure", "Where"],
+             *([each.verdict, str(each.ratio or ""), str(each.net or ""), percent(each.resolution),
+                labels.quantity(each.metric), f"{each.what} ({each.remark})" if each.remark else each.what]
+               for each in changes)]
+    return [line[:2] + line[3:] for line in lines] if found.is_paired else lines
 
 
 def left_out(found: Comparison) -> dict[str, list[str]]:
@@ -28,14 +31,14 @@ def left_out(found: Comparison) -> dict[str, list[str]]:
 def _lines(found: Comparison) -> Iterator[str]:
     yield f"{found.name} against {one_line(found.old)}"
     yield found.headline
-    table = [HEADER, *([one_line(cell) for cell in cells(change)] for change in found.changes)]
-    widths = [max(map(len, column)) for column in zip(*table)]
-    for line in table if found.changes else []:
+    lines = [list(map(one_line, line)) for line in table(found, found.changes)]
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    for line in lines if found.changes else []:
         yield "  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip()
-    for title, lines in left_out(found).items():
+    for title, points in left_out(found).items():
         yield f"{title}:"
-        yield from (f"  {one_line(line)}" for line in lines)
-    yield found.headline  # Again, as the table is longer than a screen.
+        yield from (f"  {one_line(point)}" for point in points)
+    yield f"{found.headline} {found.resolution}".strip()  # Again, as the table is longer than a screen.
 
 
 def show(found: Comparison) -> None:
@@ -51,7 +54,18 @@ def _numbers(estimate: Estimate | None) -> list[str]:
 
 def write(folder: Path, comparisons: list[Comparison]) -> None:
     header = ["experiment", "level", "what", "y", "verdict", "ratio", "ratio_low", "ratio_high", "net",
-              "net_low", "net_high", "remark"]
+              "net_low", "net_high", "remark", "smallest_change"]
     replace_file(folder / FILE_NAME, results.render([header, *(
         [found.name, each.level, each.what, each.metric, each.verdict, *_numbers(each.ratio),
-         *_numbers(each.net), each.remark] for found in comparisons for each in found.changes)]))
+         *_numbers(each.net), each.remark, "" if each.resolution is None else f"{each.resolution:.6g}"]
+        for found in comparisons for each in found.changes)]))
+
+
+def report_losses(comparisons: list[Comparison], share: float) -> bool:
+    """Says whether a loss of more than that share is shown."""
+    losses = [each for found in comparisons for each in found.changes if each.is_loss_beyond(share)]
+    for each in losses:
+        how = each.remark if each.outright else f"{each.verdict}, {each.telling}"
+        say(f"Worse by more than {100 * share:g}%: {one_line(each.what)}: "
+            f"{labels.quantity(each.metric).lower()}: {how}")
+    return bool(losses)

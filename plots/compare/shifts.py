@@ -4,7 +4,6 @@ Trials come as a table with the columns `pair`, `run` (NEW or OLD), `round` and 
 measured. Results have the columns `shift` and `margin`, which is NaN without repeated trials.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy
@@ -12,11 +11,10 @@ import pandas
 import scipy  # Which loads its parts only when they are used.
 from pandas import DataFrame, Series
 
+from .. import variances
+
 NEW, OLD = 1, -1
 
-_ENOUGH_POINTS = 6  # To learn from their spread.
-_MOST_BORROWED = 20  # Degrees of freedom.
-_LEAST_VARIANCE = 1e-10
 _MOST_PASSES = 12
 
 
@@ -27,23 +25,11 @@ class Budget(NamedTuple):
     drift: float  # Added to every margin.
 
 
-def _moderated(variance: Series, freedom: Series) -> tuple[Series, Series]:
-    """A few trials may agree by chance, so each variance borrows from the others as far as they are alike.
-
-    After Smyth: "Linear Models and Empirical Bayes Methods for Assessing Differential Expression in
-    Microarray Experiments", 2004. SciPy has no such estimate.
-    """
-    if variance.count() < _ENOUGH_POINTS:
-        return variance, freedom
-    half = freedom[variance.notna()] / 2
-    logs = numpy.log(variance.dropna()) - scipy.special.digamma(half) + numpy.log(half)
-    excess = logs.var() - scipy.special.polygamma(1, half).mean()
-    borrowed = min(_MOST_BORROWED, half.sum())
-    if excess > scipy.special.polygamma(1, borrowed / 2):
-        borrowed = scipy.optimize.brentq(lambda each: scipy.special.polygamma(1, each / 2) - excess, 1e-3,
-                                         borrowed)
-    prior = math.exp(logs.mean() + scipy.special.digamma(borrowed / 2) - math.log(borrowed / 2))
-    return (borrowed * prior + freedom * variance) / (borrowed + freedom), freedom + borrowed
+def paired(trials: DataFrame) -> DataFrame:
+    """For two sides that ran together: in each round the new less the old, as the trials of a single side."""
+    sides = trials.pivot_table("y", ["pair", "trial"], "run").reindex(columns=[NEW, OLD]).dropna()
+    ratios = (sides[NEW] - sides[OLD]).rename("y").rename_axis(["pair", "round"]).reset_index()
+    return ratios.assign(run=NEW)
 
 
 def _summed(variance: Series, freedom: Series, by: object) -> tuple[Series, Series]:
@@ -60,15 +46,14 @@ class Shifts:
     def __init__(self, trials: DataFrame, schemes: Series) -> None:
         """`schemes` has that of each pair."""
         sides = trials.groupby(["run", "pair"])["y"].agg(["mean", "var", "count"])
-        moderated = [_moderated(own["var"].clip(lower=_LEAST_VARIANCE), own["count"] - 1)
-                     for _, own in sides.groupby("run")]
+        moderated = [variances.moderated(own["var"], own["count"] - 1) for _, own in sides.groupby("run")]
         variance, freedom = (pandas.concat(each) for each in zip(*moderated))
         self._trials = trials
-        self._shift = sides["mean"][NEW] - sides["mean"][OLD]
+        self._shift = (sides["mean"] * sides.index.get_level_values("run")).groupby("pair").sum()
         self._variance, self._freedom = _summed(variance / sides["count"], freedom,
                                                 sides.index.get_level_values("pair"))
         # Points of one scheme that scatter more than their trials explain have drifted each on its own.
-        if self._variance.count() >= _ENOUGH_POINTS:
+        if self._variance.count() >= variances.ENOUGH_POINTS:
             scatter = (self._shift - self._shift.groupby(schemes).transform("median")).abs().median()
             self._variance += max(0, (scatter / scipy.stats.norm.ppf(0.75)) ** 2 - self._variance.median())
 
@@ -97,7 +82,7 @@ class Shifts:
         count = point.transform("count")
         share = (trials["y"] - point.transform("mean")) / numpy.sqrt(count * (count - 1)) / own.map(size)
         runs = (share.groupby([own, trials["run"], trials["round"]]).sum() ** 2).groupby(["group", "run"])
-        variance = runs.sum().clip(lower=_LEAST_VARIANCE)
+        variance = runs.sum().clip(lower=variances.LEAST)
         return _summed(variance, runs.count() - 1, variance.index.get_level_values("group"))
 
 

@@ -42,7 +42,7 @@ def _evenly(items: Sequence[_Item], most: int, step: int = 1) -> list[Sequence[_
 
 def _grid(section: Section, venue: Venue) -> tuple[int, float]:
     """The number of columns, and the width."""
-    layout, panels, metrics = section.layout, len(section.layout.panels), len(section.metrics)
+    layout, panels, metrics = section.layout, len(section.layout.panels), len(section.drawn)
     least = _LEAST_PANEL_INCHES
     if section.figure.kind == "frontier":
         least = 2.6
@@ -67,10 +67,10 @@ def charts(section: Section, palette: style.Palette, venue: Venue) -> Iterator[P
     alone = "" if layout.panels[1:] else layout.panels[0].title  # The caption tells it.
     titles = {id(panel): "" if alone else sheet.wrap(panel.title, inches[0] - 0.3) for panel in layout.panels}
     row_height = inches[1] + 0.12 * max(title.count("\n") for title in titles.values())
-    cells = [(metric, panel) for metric in section.metrics for panel in layout.panels]
+    cells = [(metric, panel) for metric in section.drawn for panel in layout.panels]
     for own in _evenly(cells, columns * max(int((venue.height - _LEGEND_INCHES) / row_height), 1), columns):
         canvas, rows = sheet.blank(width, 0), math.ceil(len(own) / columns)
-        painters = {metric: chart.painter_of(figure)(figure, layout, metric, palette, inches)
+        painters = {metric: chart.painter_of(figure, metric)(figure, layout, metric, palette, inches)
                     for metric in dict.fromkeys(metric for metric, _ in own)}
         for index, (metric, panel) in enumerate(own):
             axes = canvas.add_subplot(rows, columns, index + 1)
@@ -120,5 +120,5 @@ def heat_maps(grid: heat_map.HeatMap, venue: Venue) -> Iterator[Plate]:
                                     room / (heat_map.places_of(shown)[-1] + 1))
         below = 0.15 + 0.034 * max(len(column.label) for column in shown)
         sheet.frame_bare(canvas, 0.13 * lines + below + _CELL_INCHES[1] * len(grid.rows),
-                         heat_map.legend(shown))
-        yield Plate(canvas, f"{title}. {heat_map.FOOTNOTE}")
+                         heat_map.legend(shown, title is heat_map.SPEED))
+        yield Plate(canvas, f"{title}. {grid.footnote}")

@@ -53,8 +53,11 @@ def displayed(part: Part) -> tuple[Part, dict[str, str]]:
                                    for key, names in (("reclaimer", schemes), ("ds", structures))})
     run = dataclasses.replace(
         run, added=[schemes.get(name, name) for name in part.own],
+        figures=[dataclasses.replace(each, baseline=schemes.get(each.baseline, each.baseline))
+                 for each in run.figures],
         thresholds={schemes[name]: each for name, each in run.thresholds.items() if name in schemes},
         skipped=[Skipped(structures.get(each.ds, each.ds), schemes.get(each.reclaimer, each.reclaimer),
                          each.reason) for each in run.skipped])
     files = {name: file for file, name in schemes.items()}
-    return dataclasses.replace(part, manifest=run, trials=trials), files
+    looks = {key: schemes.get(value, value) if key == "baseline" else value for key, value in part.looks.items()}
+    return dataclasses.replace(part, manifest=run, trials=trials, looks=looks), files

@@ -1,25 +1,25 @@
-"""Two runs compared. tests/plots counts the false alarms and the misses over many seeds."""
+"""Two runs, or two versions, compared. tests/plots counts the false alarms and the misses over many seeds."""
 
 import csv
 import dataclasses
 
 import pytest
 
-from experiments.formats import results
+from experiments.formats import manifest, results
 from fake_project import REPOSITORY
-from noisy_runs import run, slowed, table
+from noisy_runs import run, slowed, table, versions
 from plots import part
-from plots.compare import changes, matching
+from plots.compare import changes, matching, measures
 from test_plots import observe, plot, row, save
 
 
 def real(new, old, **keywords):
-    return [(each.level, each.what, each.verdict) for each in changes.compare(new, old, **keywords).real]
+    return [(each.level, each.what, each.verdict) for each in measures.of_runs(new, old, **keywords).real]
 
 
 def test_a_run_against_itself_shows_no_change_and_a_slowed_copy_does():
     sample = part.read(REPOSITORY / "tests/released/v1/nbr")
-    found = changes.compare(sample, sample)
+    found = measures.of_runs(sample, sample)
     assert not (found.real or found.only_new or found.only_old or found.warnings)
     assert {each.ratio.ratio for each in found.changes} == {1}
     assert len(found.changes) > 2 * found.matched > 200
@@ -46,7 +46,7 @@ def test_a_planted_slowdown_is_found_where_it_is(where, first):
 def test_unchanged_drivers_show_a_slowdown_that_a_faster_machine_hides():
     new = run(5, lambda scheme, **_: 1.11 * (0.9 if scheme == "mine" else 1), schemes=("hp", "mine"),
               rebuilt=["mine"], drift=0)
-    [mine] = [each for each in changes.compare(new, run(6, schemes=("hp", "mine"), drift=0)).real
+    [mine] = [each for each in measures.of_runs(new, run(6, schemes=("hp", "mine"), drift=0)).real
               if each.what == "mine"]
     assert (mine.verdict, mine.ratio.ratio, mine.net.ratio) == (
         "slower", pytest.approx(1, abs=0.02), pytest.approx(0.9, abs=0.02))
@@ -58,7 +58,7 @@ def test_a_large_gain_of_one_scheme_is_no_loss_of_the_others():
 
 
 def test_one_trial_a_point_decides_nothing():
-    found = changes.compare(run(1, lambda **_: 2, rounds=1), run(2, rounds=1))
+    found = measures.of_runs(run(1, lambda **_: 2, rounds=1), run(2, rounds=1))
     assert {each.verdict for each in found.changes} == {changes.UNKNOWN}
     assert "two valid trials" in found.headline
 
@@ -100,17 +100,85 @@ def test_the_command_tells_the_terminal_the_report_and_a_csv(tmp_path, capsys):
         save(tmp_path / name, rows)
     assert plot(tmp_path / "new", "--against", tmp_path / "old") == 0
     out, err = capsys.readouterr()
-    assert out.splitlines()[3].startswith("slower") and "mine (mean of 3 points)" in out.splitlines()[3]
+    failure, loss = out.splitlines()[3:5]
+    assert failure.startswith("worse") and "he, hm_list, 4 threads (5 trials failed, where none" in failure
+    assert loss.startswith("slower") and "mine (mean of 3 points)" in loss
     assert "Only in the old run:\n  hp, hm_list, 2 threads\n" in out
     assert "he, hm_list, 4 threads: throughput, as the new run has trials that did not finish" in out
-    assert "warning: flags differs: -O3 in the old run, -O<b> in the new" in err and "fail at 1 point" in err
+    assert "warning: flags differs: -O3 in the old run, -O<b> in the new" in err
     answers = (tmp_path / "new/report.html").read_text().partition("</dl>")[0]
     assert "Worse: 1 scheme" in answers and "-O&lt;b&gt;" in answers
-    first = next(csv.DictReader((tmp_path / "new/comparison.csv").open()))
+    first = list(csv.DictReader((tmp_path / "new/comparison.csv").open()))[1]
     assert first["what"] == "mine" and float(first["net_low"]) < 0.9 < float(first["net_high"]) < 1
 
 
+def one_point(figure_y=(), **cells):
+    """Five rounds that differ by a thousandth each. A list gives a cell for each round."""
+    usual = {"throughput_ops_s": 1000, "garbage_avg": 50, "latency_p99_ns": 700, "stalls": 9, "readers": 1,
+             "reader_throughput_ops_s": 400}
+    rows = [row(trial=trial, **{name: value[trial] if isinstance(value, list) else value if name == "readers"
+                                else value * (1 + trial / 1000) for name, value in (usual | cells).items()})
+            for trial in range(5)]
+    drawn = manifest.Manifest(figures=[manifest.Figure("f", y=list(figure_y))])
+    return dataclasses.replace(run(1, rounds=1), trials=observe(rows), manifest=drawn)
+
+
+@pytest.mark.parametrize("cells, verdict, reverse", [
+    ({"garbage_avg": 1000}, "more garbage", "less garbage"), ({"reader_throughput_ops_s": 0}, "worse", "better"),
+    ({"latency_p99_ns": 900}, "higher", "lower"), ({"status": ["ok"] * 4 + ["crash"]}, "worse", "better"),
+    ({"status": ["memory_limit"] * 5}, "worse", "better")])
+def test_each_kind_of_loss_is_worse_and_its_reverse_is_better(cells, verdict, reverse):
+    edited, usual = one_point(["latency_p99_ns"], **cells), one_point(["latency_p99_ns"])
+    [loss], [gain] = (measures.of_runs(*runs).real for runs in ((edited, usual), (usual, edited)))
+    assert (loss.verdict, loss.direction, loss.is_loss_beyond(0.02)) == (verdict, changes.WORSE, True)
+    assert (gain.verdict, gain.direction, gain.is_loss_beyond(0)) == (reverse, changes.BETTER, False)
+
+
+def test_a_rise_from_no_garbage_counts_and_a_count_without_a_better_side_is_no_loss():
+    assert real(one_point(), one_point(garbage_avg=0)) == [("point", "debra, hm_list, 1 thread", "more garbage")]
+    [change] = measures.of_runs(one_point(["stalls"], stalls=90), one_point()).real
+    assert (change.verdict, change.is_loss_beyond(0)) == ("higher", False)
+
+
+def test_a_change_shows_just_when_it_exceeds_the_smallest_that_could_have():
+    def speed(factor):
+        found = measures.of_runs(one_point(throughput_ops_s=1000 * factor), one_point())
+        return next(each for each in found.changes if each.metric == "throughput_ops_s"), found
+
+    change, found = speed(1)
+    assert f"could have shown is {100 * change.resolution:.1f}% at a typical point" in found.resolution
+    assert speed(1 + 1.05 * change.resolution)[0].is_real and not speed(1 + 0.95 * change.resolution)[0].is_real
+
+
+def test_versions_that_took_turns_show_a_loss_that_the_machine_s_swings_would_hide():
+    paired = versions(1, slowed(0.96, scheme="mine"))
+    first = measures.of_versions(paired).real[0]
+    assert ("mine", "slower") in [(each.what, each.verdict) for each in measures.of_versions(paired).real]
+    assert first.net is None and not measures.of_versions(versions(1)).real
+    new, old = (dataclasses.replace(paired, trials=paired.trials[own].drop(columns="revision"))
+                for own in (paired.trials["revision"] == "", paired.trials["revision"] != ""))
+    assert not real(new, old)
+
+
+def test_the_two_versions_have_readable_names_and_a_loss_sets_the_exit_status(tmp_path, capsys):
+    rows = [row(reclaimer="mine", revision=revision, binary_id=f"b{revision}", trial=trial,
+                throughput_ops_s=speed * (1 + trial) + noise, trial_id=f"t{speed + trial:016x}")
+            for revision, speed, noises in (("", 900, (1, 0, 2, 0)), ("g1234567", 1000, (0, 1, 0, 2)))
+            for trial, noise in enumerate(noises)]
+    save(tmp_path, rows)
+    manifest.write(tmp_path, manifest.Manifest(against="g1234567", figures=[manifest.Figure(
+        "f", kind="table", y=["throughput_ops_s"], trial_ids=[each["trial_id"] for each in rows])]))
+    assert [plot(tmp_path, *more) for more in ([], ["--fail-if-worse", "12%"], ["--fail-if-worse=2"])] == [0, 0, 1]
+    out, err = capsys.readouterr()
+    assert "against the revision 1234567" in out and err.count("Worse by more than") == 1
+    assert plot(tmp_path, "--paper", "acm") == 0
+    for file in ("f-table.csv", "paper-acm/figure-f.tex"):
+        assert all(name in (tmp_path / file).read_text() for name in ("mine (new)", "mine (old, 1234567)"))
+
+
 @pytest.mark.parametrize("arguments, message", [
+    (["--fail-if-worse", "2%"], "needs --against"), (["--baseline", "debar"], "did you mean 'debra'"),
+    (["--error-bars", "sd"], "kind of error bar"),
     (["--against", "other"], "no point in common"), (["--against", "nowhere"], "No such file"),
     (["--drift", "3"], "needs --against"), (["--against", ".", "--drift", "nan"], "a percentage"),
     (["--paper", "acn"], "did you mean 'acm'"), (["other"], "give one file or folder")])

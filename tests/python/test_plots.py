@@ -57,6 +57,27 @@ def legend_texts(canvas):
     return [text.get_text() for text in canvas.legends[0].get_texts()]
 
 
+def error_bars(canvas):
+    """The ends of each, from the left."""
+    return [tuple(line.get_ydata()) for line in canvas.axes[0].lines if line.get_marker() == "_"]
+
+
+def test_error_bars_are_intervals_unless_the_range_is_asked_for():
+    rows = [row(trial=trial, throughput_ops_s=speed) for trial, speed in enumerate((90, 100, 110))]
+    assert error_bars(draw(rows)) == [pytest.approx((75.159, 124.841), abs=1e-3)]  # 4.303 standard errors.
+    assert error_bars(draw(rows, error_bars="range")) == [(90, 110)]
+
+
+@pytest.mark.parametrize("x", ["threads", "reclaimer"])
+def test_a_speed_over_the_baseline_is_paired_by_round_and_corrected_for_its_group(x):
+    rows = [row(reclaimer=name, trial=trial, throughput_ops_s=swing * speed, speed_correction=correction)
+            for name, speeds, correction in (("debra", (100, 100, 100), ""), ("hp", (48.5, 48.6, 48.4), 2))
+            for trial, (swing, speed) in enumerate(zip((1, 2, 0.5), speeds))]
+    canvas = draw(rows, f"relative.{THROUGHPUT}", baseline="debra", x=x)
+    assert error_bars(canvas) == [(1, 1), pytest.approx((0.965, 0.975), abs=1e-3)]
+    assert canvas.axes[0].get_ylabel() == "Throughput over debra" and canvas.axes[0].get_ylim()[0] > 0.9
+
+
 def test_repetitions_share_a_point():
     arranged = arrange(sweep() + [row(seed=9, throughput_ops_s=102)])
     assert (arranged.x, arranged.xs) == ("threads", ["1", "2", "4"])
@@ -137,7 +158,7 @@ def test_the_x_axis_is_what_varies():
 
 
 def test_a_figure_has_units_error_bars_a_clear_legend_and_the_oversubscribed_region():
-    canvas = draw(sweep() + sweep(reclaimer="mine"), title="Title")
+    canvas = draw(sweep() + sweep(reclaimer="mine"), title="Title", error_bars="range")
     axes = canvas.axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_ylim()[0]) == ("Threads", "Throughput (ops/s)", 0)
     assert axes.lines[0].get_xydata().tolist() == [[1, 100], [1, 105]]

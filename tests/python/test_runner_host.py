@@ -11,7 +11,7 @@ import sys
 
 import pytest
 
-from experiments.runner import commit, machine, perf, trial
+from experiments.runner import commit, machine, perf, process
 from fake_project import REPOSITORY
 from test_runner_sweep import ONE_EACH, alive, wait_until
 
@@ -29,7 +29,7 @@ def test_a_suspended_trial_is_repeated_and_never_saved(project, capfd):
 @pytest.mark.parametrize("pause, status", [("(sleep 1.5; kill -CONT $$) & kill -STOP $$", "ok"),
                                            ("sleep 1.5", "hang")])
 def test_time_in_which_a_trial_is_stopped_does_not_make_it_a_hang(project, monkeypatch, pause, status):
-    monkeypatch.setattr(trial, "_TURN_SECONDS", 0.1)
+    monkeypatch.setattr(process, "_POLL_SECONDS", 0.1)
     project.write("on.hp", pause)
     project.run('ds = "hm_list"\nreclaimer = "hp"\ntrials = 1\nduration = "10ms"\ntimeout = "700ms"')
     assert project.rows()[0]["status"] == status

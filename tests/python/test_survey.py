@@ -2,14 +2,15 @@
 
 import csv
 
+import numpy
 import pytest
 
 from experiments.formats import manifest, results
 from experiments.formats.manifest import Figure, Manifest, Skipped
 from experiments.runner import experiment, preview
-from plots import command
+from plots import command, heat_map, section
 from test_papers import planned, settings
-from test_plots import arrange, legend, row
+from test_plots import arrange, legend, observe, row
 
 ONE = 'reclaimer = "hp"\ntrials = 1\n'
 
@@ -81,7 +82,7 @@ def test_the_heat_map_tells_slow_from_unsound_failed_and_missing(tmp_path):
     assert command.main([str(tmp_path)]) == 0
 
     with (tmp_path / "heat_map.csv").open() as file:
-        cells = {tuple(line[:3]): line[3:] for line in list(csv.reader(file))[1:]}
+        cells = {tuple(line[:3]): line[3:7] for line in list(csv.reader(file))[1:]}
     assert list(dict.fromkeys(name for name, *_ in cells)) == ["debra", "mine", "hp", "none"]
     assert cells.items() >= {
         ("hp", "reads", "hm_list"): ["ok", "0", "5", ""], ("mine", "reads", "hm_list"): ["ok", "25", "5", ""],
@@ -93,6 +94,25 @@ def test_the_heat_map_tells_slow_from_unsound_failed_and_missing(tmp_path):
         ("mine", "writes", "nm_tree"): ["not run", "", "", ""]}.items()
     page = (tmp_path / "report.html").read_text()
     assert page.count("<img") == 1 and page.index("<img") < page.index("<h2")
+
+
+def heat_map_of(speeds):
+    """From the speed of each scheme in each round. Gives the tier of each row and whether it is marked."""
+    rows = [row(reclaimer=name, trial=trial, throughput_ops_s=speed, garbage_peak=1)
+            for name, own in speeds.items() for trial, speed in enumerate(own)]
+    figure = Figure("f", kind="heat_map", y=["throughput_ops_s", "garbage_peak"])
+    _, *lines = heat_map.arrange([section.arrange(figure, observe(rows))], Manifest()).table()
+    return [(line[0], line[-1], line[-2] == "yes") for line in lines]
+
+
+def test_the_heat_map_marks_and_does_not_rank_what_it_cannot_tell_apart():
+    swing = numpy.array([1, 1.5, 0.7, 1.2])  # It hits all schemes, and so hides no difference.
+    speeds = {"token": [102, 100, 101, 103], "hp": [100, 102, 103, 100], "debra": [90, 90.5, 91, 91]}
+    assert heat_map_of({name: swing * own for name, own in speeds.items()}) == [
+        ("hp", "1", True), ("token", "1", True), ("debra", "2", False)]
+    assert heat_map_of(speeds | {"hp": [97, 95, 96.1, 98]}) == [
+        ("token", "1", True), ("hp", "2", False), ("debra", "3", False)]
+    assert heat_map_of({"hp": [100], "token": [101]}) == [("token", "", False), ("hp", "", False)]
 
 
 @pytest.mark.parametrize("scale", experiment.SCALES)

@@ -1,6 +1,7 @@
 """The installed command, smrbench."""
 
 import argparse
+import functools
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from experiments.formats.text import exit_status, unknown
 from experiments.runner import command, machine
+from experiments.runner.revisions import History
 
 from . import workspace
 
@@ -57,7 +59,8 @@ def _make(target: str, argv: list[str]) -> int:
 def main() -> int:
     arguments = _parser().parse_args()
     if arguments.command == "run":
-        return command.main(arguments.arguments, _workspace(), ["smrbench", "run"])
+        history = History(Path.cwd(), functools.partial(workspace.prepare, _INSTALLED))
+        return command.main(arguments.arguments, _workspace(), ["smrbench", "run"], history)
     if arguments.command == "plot":
         from plots.command import main as plot  # Only now: matplotlib is slow to load.
         return plot(arguments.arguments, "smrbench plot")
