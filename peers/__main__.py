@@ -60,8 +60,8 @@ def main(argv: list[str]) -> int:
     file = _ROOT / Project(_ROOT).build_folder / "peers/peers.toml"
     file.parent.mkdir(parents=True, exist_ok=True)
     replace_file(file, experiment_for(arguments).encode())
-    folders = (Path("results", "peers" if number == 1 else f"peers-{number}") for number in itertools.count(1))
-    out = next(folder for folder in folders if not folder.exists())
+    names = ("peers" if number == 1 else f"peers-{number}" for number in itertools.count(1))
+    out = next(Path("results", name) for name in names if not Path("results", name).exists())
     only = [f"--only={figure}" for name in arguments.only for figure in _GROUPS.get(name, [name])]
     status = command.main([str(file), f"--out={out}", *only], _ROOT)
     _print_claims(out / "verdicts.csv")

@@ -1,4 +1,5 @@
-// Draws the numbers that the driver draws, and does nothing else: the least that the driver's loop could cost.
+// Draws the numbers that the driver draws, and does nothing else: the least that the driver's loop could
+// cost.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,5 @@
-// Xenium's Harris-Michael list and hash map, under its hazard pointers and its epoch schemes. The schemes have
-// the library's default settings.
+// Xenium's Harris-Michael list and hash map, under its hazard pointers and its epoch schemes. The schemes
+// have the library's default settings.
 #pragma once
 
 #include <memory>

@@ -76,10 +76,10 @@ class HeatMap:
 
     @property
     def footnote(self) -> str:
-        if not self.tiers:
-            return f"{_MEANING} Rows are in the order of their median speed. One round cannot tell it from noise."
-        return (f"{_MEANING} Rows are in tiers by median speed. The trials cannot tell those of one tier from "
-                "its fastest, so they stand in alphabetical order.")
+        order = ("Rows are in tiers by median speed. The trials cannot tell those of one tier from its "
+                 "fastest, so they stand in alphabetical order." if self.tiers else
+                 "Rows are in the order of their median speed, which one round cannot tell from noise.")
+        return f"{_MEANING} {order}"
 
     def median(self, row: Series, measure: Callable[[Cell], float | None]) -> float | None:
         cells = (column.cells[row.label] for column in self.columns)
@@ -90,11 +90,12 @@ class HeatMap:
         def number(value: float | None) -> str:
             return "" if value is None else f"{value:.6g}"
 
-        return [["series", "workload", "column", "state", "speed_pct", "garbage", "not_steady", "tied_with_best",
-                 "tier"],
+        tiers = list(map(str, self.tiers)) or [""] * len(self.rows)
+        return [["series", "workload", "column", "state", "speed_pct", "garbage", "not_steady",
+                 "tied_with_best", "tier"],
                 *([row.label, column.group, column.label, cell.state, number(cell.speed),
-                   number(cell.garbage), "yes" if cell.unsteady else "", "yes" if cell.is_tied else "", str(tier)]
-                  for row, tier in itertools.zip_longest(self.rows, self.tiers, fillvalue="")
+                   number(cell.garbage), "yes" if cell.unsteady else "", "yes" if cell.is_tied else "", tier]
+                  for row, tier in zip(self.rows, tiers)
                   for column in self.columns for cell in [column.cells[row.label]])]
 
 

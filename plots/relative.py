@@ -41,10 +41,12 @@ class RelativePainter(Painter):
 
     def _baseline(self, panel: Panel, x: str) -> Point | None:
         """The baseline's first line serves. A level one, or a bar for the scheme, serves at every x."""
-        line = next((line for series, line in panel.points.items() if self.figure.baseline in
-                     (series.name, *(point.x for point in line))), [])
-        return next((point for wanted in (x, "", self.figure.baseline) for point in line
-                     if point.x == wanted), None)
+        name = self.figure.baseline
+        for series, line in panel.points.items():
+            at = {point.x: point for point in line}
+            if name == series.name or name in at:
+                return at.get(name) or at.get(x) or at.get("")
+        return None
 
     def _ratio(self, point: Point, baseline: Point | None) -> Summary | None:
         if not baseline or not {point.number, baseline.number} <= set(self._logs):

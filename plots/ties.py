@@ -27,7 +27,7 @@ def with_best(speeds: DataFrame) -> list[str]:
 
 
 def tiers(speeds: DataFrame) -> list[list[str]]:
-    """The first tier cannot be told from the fastest scheme, the second from the fastest of the rest, and so on.
+    """The schemes of each tier cannot be told from the fastest that is in no earlier tier.
 
     A tier ends at the first scheme that is shown to be slower, so that a noisy one does not pass its betters.
     """

@@ -16,7 +16,8 @@ def moderated(variance: Series, freedom: Series) -> tuple[Series, Series]:
     """A few trials may agree by chance, so each variance borrows from the others as far as they are alike.
 
     Returns the variances with their degrees of freedom. After Smyth: "Linear Models and Empirical Bayes
-    Methods for Assessing Differential Expression in Microarray Experiments", 2004. SciPy has no such estimate.
+    Methods for Assessing Differential Expression in Microarray Experiments", 2004. SciPy has no such
+    estimate.
     """
     variance = variance.clip(lower=LEAST)
     if variance.count() < ENOUGH_POINTS:

@@ -76,7 +76,8 @@ std::uint64_t operations_in(const result& found) {
 row simulated_row(const triple& subject, const options& chosen, const result& found, sim::topology shape) {
   row cells = make_row(subject, chosen, found);
   // These would be of the machine that simulates.
-  constexpr std::array unknown{"numa_policy", "thp", "lost_s", "sampler_time_pct", "page_faults", "peak_rss_kb", "prefill_s"};
+  constexpr std::array unknown{"numa_policy", "thp",         "lost_s",   "sampler_time_pct",
+                               "page_faults", "peak_rss_kb", "prefill_s"};
   for (cell& each : cells) {
     if (std::ranges::count(unknown, each.column) != 0) each.text.clear();
   }

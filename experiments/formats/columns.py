@@ -72,7 +72,7 @@ SPEED_METRICS = (*RATES, "elapsed_s")
 MEMORY_METRICS = ("peak_rss_kb", "allocated_kb", "garbage_peak", "garbage_avg")
 # Of which less is better.
 COSTS = (*MEMORY_METRICS, "elapsed_s", "prefill_s", "page_faults",
-         *(name for name in METRICS if name.startswith("latency_") or name.endswith(("_time_pct", "_per_op"))))
+         *(name for name in METRICS if re.fullmatch("latency_.*|.*_time_pct|.*_per_op", name)))
 
 # Of a trial whose block was split into groups. A rate times this can be compared with those of other groups.
 SPEED_CORRECTION = "speed_correction"

@@ -34,13 +34,14 @@ def capacity_here() -> Capacity:
 @dataclass(frozen=True)
 class Group:
     trials: list[Trial]
-    # Of a block that was split. It runs in each of the block's groups, and is among the `trials` of the first.
+    # Of a block that was split. It runs in all the block's groups, and is among the `trials` of the first.
     reference: Trial | None = None
 
     @property
     def drivers(self) -> list[Trial]:
-        return [self.reference, *self.trials] if self.reference and self.reference not in self.trials \
-            else self.trials
+        if self.reference and self.reference not in self.trials:
+            return [self.reference, *self.trials]
+        return self.trials
 
     @property
     def id(self) -> str:

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 
-from ..formats.manifest import Claim, Figure
+from ..formats.manifest import HEAT_MAP, Claim, Figure
 from . import options
 from .plan import Plan, Trial
 
@@ -58,6 +58,8 @@ def _keys_along_x(trials: list[Trial], figure: Figure) -> set[str]:
 
 def _panels(plan: Plan, figure: Figure) -> Iterable[list[Trial]]:
     trials = [trial for trial in plan.in_order([figure.name]) if trial.repetition == 0]
+    if figure.kind == HEAT_MAP:  # Its columns stand side by side, as the points along an x axis do.
+        return [trials]
     free = _keys_along_x(trials, figure)
     return grouped(trials, lambda trial: _alike(trial, figure, free)).values()
 

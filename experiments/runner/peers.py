@@ -35,7 +35,8 @@ PEERS = {
 def _is_installed(header: str) -> bool:
     compiler = shlex.split(f"{os.environ.get('CXX', 'g++')} {os.environ.get('CPPFLAGS', '')}")
     source = f"#if !__has_include(<{header}>)\n#error\n#endif\n".encode()
-    return subprocess.run([*compiler, "-E", "-x", "c++", "-"], input=source, capture_output=True).returncode == 0
+    probe = subprocess.run([*compiler, "-E", "-x", "c++", "-"], input=source, capture_output=True)
+    return probe.returncode == 0
 
 
 def missing(name: str) -> str:

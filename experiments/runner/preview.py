@@ -42,8 +42,8 @@ def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size:
     if sliced:
         panels = grouped(sliced, lambda trial: f"{trial.panel}#{trial.repetition}").values()
         together = max(sum(trial.peak_bytes for trial in panel) for panel in panels)
-        lines.append(f"  The trials of a panel take turns in up to {_mebibytes(together)}, or in smaller groups "
-                     "where that is not free.")
+        lines.append(f"  The trials of a panel take turns in up to {_mebibytes(together)}, or in smaller "
+                     "groups where that is not free.")
     if growing := sum(cost.grows(trial.settings, catalogue) for trial in trials):
         lines.append(f"  In {counted(growing, 'trial')} garbage has no bound. Without it, about "
                      f"{_mebibytes(structure)} would do.")

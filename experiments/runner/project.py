@@ -82,7 +82,7 @@ class Project:
 
     def can_slice(self) -> bool:
         """Whether its drivers can take turns."""
-        return any("--slice" in path.read_text(errors="replace") for path in self.root.glob("microbench/*.cpp"))
+        return any(b"--slice" in path.read_bytes() for path in self.root.glob("microbench/*.cpp"))
 
     def peers(self) -> list[str]:
         """A header of the same name hides a peer."""
@@ -159,7 +159,7 @@ class Project:
                 link.symlink_to(os.path.relpath(earlier.root / earlier._bin, link.parent))
 
     def borrow_objects(self, lender: "Project") -> None:
-        """Most edits leave the driver's own sources alone, and compiling those would take most of the time."""
+        """Most edits leave the driver's own sources alone, and compiling those takes the longest."""
         if self.toolchain() == lender.toolchain():
             revisions.copy_objects(lender.root, lender.build_folder, self.root, self.build_folder)
 

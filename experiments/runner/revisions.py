@@ -42,7 +42,7 @@ class History:
         return "g" + self._git("rev-parse", "--short=7", commit)
 
     def name_in_file(self, revision: str) -> str:
-        """An experiment file may name a commit that this copy lacks. Only that commit's trials are skipped."""
+        """An experiment file may name a commit that this copy lacks, whose trials are then skipped."""
         if re.fullmatch("[0-9a-f]{7,64}", revision) and self.lacks(f"g{revision}"):
             return f"g{revision[:7]}"
         return self.resolve(revision)

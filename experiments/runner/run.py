@@ -63,8 +63,8 @@ class Run:
         if not self.trials:
             raise InputError(f"{self.request.file}: nothing to run, as everything is skipped")
         if self.request.against and not any(options.REVISION in trial.settings for trial in self.trials):
-            raise InputError(f"{self.request.file}: the revision {self.request.against.removeprefix('g')} can "
-                             "run none of its trials, so there is nothing to compare")
+            raise InputError(f"{self.request.file}: the revision {self.request.against.removeprefix('g')} "
+                             "can run none of its trials, so there is nothing to compare")
         reasons = Counter(trial.slice_note for trial in self.trials if trial.repetition == 0)
         for reason in filter(None, reasons):
             say(f"Not slicing {counted(reasons[reason], 'point')}: {reason}")

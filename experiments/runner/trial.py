@@ -67,7 +67,8 @@ def outcome(trial: Trial, ended: Exit) -> Outcome:
         return Outcome(trial, row, ended.messages)
     status, detail = _diagnosis(ended, trial)
     last_words = " | ".join(ended.messages[-3:])[:500]
-    return Outcome(trial, asked | {"status": status, "detail": detail + (last_words and f": {last_words}")}, [])
+    detail += last_words and f": {last_words}"
+    return Outcome(trial, asked | {"status": status, "detail": detail}, [])
 
 
 def _printed_row(output: str) -> Row | None:

@@ -124,7 +124,8 @@ class Comparison:
     @property
     def resolution(self) -> str:
         """A sentence on how large a change in the first rate had to be to show, or nothing."""
-        metric = next((name for name in columns.RATES if any(each.metric == name for each in self.changes)), "")
+        metrics = {each.metric for each in self.changes}
+        metric = next((name for name in columns.RATES if name in metrics), "")
         places = {"run": "for the run as a whole", "scheme": "for a typical scheme",
                   "point": "at a typical point"}
         shares = {level: [each.resolution for each in self.changes
@@ -133,5 +134,5 @@ class Comparison:
         told = [f"{percent(statistics.median(own))} {places[level]}" for level, own in shares.items() if own]
         if not told:
             return ""
-        return (f"The smallest change in {labels.quantity(metric).lower()} that these trials could have shown "
-                f"is {', '.join(told)}.")
+        return (f"The smallest change in {labels.quantity(metric).lower()} that these trials could have "
+                f"shown is {', '.join(told)}.")

@@ -139,7 +139,7 @@ def _changes_of_ratio(logs: DataFrame, pairs: DataFrame, metric: str, error: flo
 
 
 def _shares_of_metrics(new: Part) -> dict[str, float]:
-    """Every measure that the experiment draws or makes a claim about, and always speed, memory and garbage."""
+    """Every measure in the experiment's figures and claims, and always speed, memory and garbage."""
     named = [*layout.default_metrics(new.trials), *_GARBAGE, *(claim.y for claim in new.manifest.claims),
              *(metric for figure in new.manifest.figures for metric in figure.y)]
     rates = dict.fromkeys(name for name in named if name in columns.RATES)

@@ -59,5 +59,6 @@ def displayed(part: Part) -> tuple[Part, dict[str, str]]:
         skipped=[Skipped(structures.get(each.ds, each.ds), schemes.get(each.reclaimer, each.reclaimer),
                          each.reason) for each in run.skipped])
     files = {name: file for file, name in schemes.items()}
-    looks = {key: schemes.get(value, value) if key == "baseline" else value for key, value in part.looks.items()}
+    looks = {key: schemes.get(value, value) if key == "baseline" else value
+             for key, value in part.looks.items()}
     return dataclasses.replace(part, manifest=run, trials=trials, looks=looks), files

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 
 import numpy
 import pandas
@@ -19,7 +18,8 @@ ONE_POINT = {"scheme": "mine", "ds": "hm_list", "threads": 1}
 
 
 def of_runs(seed, factor=lambda **point: 1, drift_allowed=measures.DRIFT, **keywords):
-    return measures.of_runs(run(2 * seed, factor, **keywords), run(2 * seed + 1, **keywords), drift_allowed).real
+    new, old = run(2 * seed, factor, **keywords), run(2 * seed + 1, **keywords)
+    return measures.of_runs(new, old, drift_allowed).real
 
 
 def of_versions(seed, factor=lambda **point: 1, **keywords):
@@ -61,7 +61,7 @@ def plainly_slower(new, old, drift):
     for keys in (["reclaimer"], ["reclaimer", "ds", "threads"]):
         rounds = new.assign(y=logs).pivot_table("y", keys, "trial", observed=True)
         for own in rounds.loc[["mine"]].to_numpy().tolist():
-            if estimates.of_logs(own, ERROR / 2 / len(rounds), False).interval[1] < math.exp(-math.log1p(drift)):
+            if estimates.of_logs(own, ERROR / 2 / len(rounds), False).interval[1] < 1 / (1 + drift):
                 return True
     return False
 
@@ -80,7 +80,8 @@ def test_between_two_versions_it_finds_more_than_the_plain_paired_estimate(facto
         is_new = trials["revision"] == ""
         return plainly_slower(trials[is_new], trials[~is_new], measures.PAIRED_DRIFT)
 
-    assert share(40, lambda seed: is_slower(of_versions(seed, factor, rounds=3), "mine")) > share(40, plainly) + 0.2
+    plain = share(40, plainly)
+    assert share(40, lambda seed: is_slower(of_versions(seed, factor, rounds=3), "mine")) > plain + 0.2
 
 
 @pytest.mark.parametrize("schemes", [3, 32])
@@ -115,7 +116,8 @@ def test_even_a_loss_that_is_too_noisy_to_show_is_no_gain_of_the_others():
     gains = []
     for new, old in halves():
         scheme, speed = new.trials["reclaimer"].value_counts().index[0], new.trials[SPEED]
-        new.trials = new.trials.assign(throughput_ops_s=speed.mask(new.trials["reclaimer"] == scheme, 0.9 * speed))
+        speed = speed.mask(new.trials["reclaimer"] == scheme, 0.9 * speed)
+        new.trials = new.trials.assign(throughput_ops_s=speed)
         gains.append([each for each in measures.of_runs(new, old).real
                       if (each.level, each.verdict) == ("scheme", "faster")])
     assert gains and not any(gains)

@@ -40,12 +40,13 @@ def run(*arguments, **keywords):
 
 
 def versions(seed, factor=lambda **point: 1, **keywords):
-    """A run of --against. The machine's swings hit both versions, and only each process has noise of its own."""
+    """A run of --against. The machine's swings hit both versions, and each process has its own noise."""
     sides = [table(2 * seed + index, own, drift=0, swing=0, **keywords)
              for index, own in enumerate((factor, lambda **point: 1))]
     swings, speed = numpy.random.default_rng(seed).lognormal(0, 0.1, len(sides[0])), NAMES.index(SPEED)
     records = [[*record[:speed], f"{float(record[speed]) * swing:.1f}", *record[speed + 1:], revision]
-               for side, revision in zip(sides, ("", "g1234567")) for record, swing in zip(side.records(), swings)]
+               for side, revision in zip(sides, ("", "g1234567"))
+               for record, swing in zip(side.records(), swings)]
     trials = observations.observe(results.Results([results.Table([*NAMES, "revision"], records)]))
     return Part("run", Path("run"), Manifest(against="g1234567"), trials, [])
 

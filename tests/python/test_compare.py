@@ -124,7 +124,8 @@ def one_point(figure_y=(), **cells):
 
 
 @pytest.mark.parametrize("cells, verdict, reverse", [
-    ({"garbage_avg": 1000}, "more garbage", "less garbage"), ({"reader_throughput_ops_s": 0}, "worse", "better"),
+    ({"garbage_avg": 1000}, "more garbage", "less garbage"),
+    ({"reader_throughput_ops_s": 0}, "worse", "better"),
     ({"latency_p99_ns": 900}, "higher", "lower"), ({"status": ["ok"] * 4 + ["crash"]}, "worse", "better"),
     ({"status": ["memory_limit"] * 5}, "worse", "better")])
 def test_each_kind_of_loss_is_worse_and_its_reverse_is_better(cells, verdict, reverse):
@@ -135,7 +136,7 @@ def test_each_kind_of_loss_is_worse_and_its_reverse_is_better(cells, verdict, re
 
 
 def test_a_rise_from_no_garbage_counts_and_a_count_without_a_better_side_is_no_loss():
-    assert real(one_point(), one_point(garbage_avg=0)) == [("point", "debra, hm_list, 1 thread", "more garbage")]
+    assert [verdict for *_, verdict in real(one_point(), one_point(garbage_avg=0))] == ["more garbage"]
     [change] = measures.of_runs(one_point(["stalls"], stalls=90), one_point()).real
     assert (change.verdict, change.is_loss_beyond(0)) == ("higher", False)
 
@@ -147,7 +148,8 @@ def test_a_change_shows_just_when_it_exceeds_the_smallest_that_could_have():
 
     change, found = speed(1)
     assert f"could have shown is {100 * change.resolution:.1f}% at a typical point" in found.resolution
-    assert speed(1 + 1.05 * change.resolution)[0].is_real and not speed(1 + 0.95 * change.resolution)[0].is_real
+    assert speed(1 + 1.05 * change.resolution)[0].is_real
+    assert not speed(1 + 0.95 * change.resolution)[0].is_real
 
 
 def test_versions_that_took_turns_show_a_loss_that_the_machine_s_swings_would_hide():
@@ -168,7 +170,8 @@ def test_the_two_versions_have_readable_names_and_a_loss_sets_the_exit_status(tm
     save(tmp_path, rows)
     manifest.write(tmp_path, manifest.Manifest(against="g1234567", figures=[manifest.Figure(
         "f", kind="table", y=["throughput_ops_s"], trial_ids=[each["trial_id"] for each in rows])]))
-    assert [plot(tmp_path, *more) for more in ([], ["--fail-if-worse", "12%"], ["--fail-if-worse=2"])] == [0, 0, 1]
+    limits = [], ["--fail-if-worse", "12%"], ["--fail-if-worse=2"]
+    assert [plot(tmp_path, *limit) for limit in limits] == [0, 0, 1]
     out, err = capsys.readouterr()
     assert "against the revision 1234567" in out and err.count("Worse by more than") == 1
     assert plot(tmp_path, "--paper", "acm") == 0

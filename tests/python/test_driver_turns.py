@@ -1,4 +1,4 @@
-"""Real drivers that take turns. The test grants the turns, and pauses between them for longer than they last."""
+"""Real drivers that take turns. The tests grant the turns, and pause between them."""
 
 import contextlib
 import csv
@@ -68,7 +68,8 @@ def test_a_waiting_driver_uses_no_cpu_even_if_someone_else_continues_it():
 def test_its_clocks_stand_still_while_it_waits():
     """Each pause is long enough to count as lost time, and to hold 25 of the stalls."""
     pause = 0.5
-    row, _ = in_turns("--duration 40ms --slice 20ms --threads 2 --latency --stalled 1 --stall-for 10ms", pause)
+    line = "--duration 40ms --slice 20ms --threads 2 --latency --stalled 1 --stall-for 10ms"
+    row, _ = in_turns(line, pause)
     assert (row["status"], row["lost_s"]) == ("ok", "0")
     assert float(row["elapsed_s"]) < pause and int(row["latency_max_ns"]) < pause * 1e9
     assert int(row["stalls"]) <= float(row["elapsed_s"]) / 0.01 + 1
@@ -98,7 +99,8 @@ def test_a_sliced_driver_run_by_hand_does_not_wait():
 @pytest.mark.parametrize("line, message", [
     ("--slice 10ms --ops 5", "--slice, --ops"), ("--slice 2s", "longer than the duration"),
     ("--slice 10us", "at least 1ms"), ("--lead-in 1ms", "needs --slice"),
-    ("--slice 5ms --lead-in 5ms", "shorter than the slice"), ("--slice 5ms --timeline /dev/null", "--timeline")])
+    ("--slice 5ms --lead-in 5ms", "shorter than the slice"),
+    ("--slice 5ms --timeline /dev/null", "--timeline")])
 def test_what_cannot_be_sliced_is_refused(line, message):
     done = run(TREE, line)
     assert done.returncode == 2 and message in done.stderr

@@ -1,4 +1,4 @@
-"""Files that the first release wrote: they open whole, and their rows put today's verdicts to the test."""
+"""Files that earlier releases wrote: they open whole, and their rows put today's verdicts to the test."""
 
 import dataclasses
 
@@ -9,7 +9,7 @@ from experiments.formats.manifest import Contrast
 from experiments.runner import machine
 from experiments.runner.run import Request, Run
 from fake_project import REPOSITORY
-from plots import observations, verdicts
+from plots import command, observations, verdicts
 from test_papers import PROJECT
 
 RELEASED = REPOSITORY / "tests/released/v1"
@@ -36,6 +36,16 @@ def test_results_and_experiment_files_open_whole(name, tmp_path):
     again = planned(tmp_path, run.experiment)
     if not again.plan.catalogue.missing:
         assert set(again.plan.trials) == set(by_id.index) and again.claims == run.claims
+
+
+def test_files_with_the_later_columns_open_whole_and_are_drawn(tmp_path):
+    folder = RELEASED.with_name("565a633") / "mixed"
+    saved, run = results.read(folder / "results.csv.gz"), manifest.read(folder)
+    ids = {row["trial_id"] for row in saved.rows}
+    again = planned(tmp_path, run.experiment)
+    assert not saved.notes and set(again.plan.trials) == ids and again.claims == run.claims
+    assert command.main([str(folder), "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "heat_map.csv").read_text().count(",ok,") == 2
 
 
 def test_a_timeline_opens():

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from experiments.formats import manifest
-from experiments.runner import revisions
-from fake_project import DRIVER
+from experiments.runner import command, revisions
+from fake_project import DRIVER, FakeProject
 
 SWEEP = 'ds = "hm_list"\nreclaimer = ["debra", "hp"]\ntrials = 2\n'
 CLAIM = ('[claim.lead]\ntext = "x"\nfigure = "sweep"\nof.reclaimer = "debra"\nover.reclaimer = "hp"\n'
@@ -71,6 +71,23 @@ def test_a_commit_that_a_file_names_and_the_history_lacks_is_skipped(project, ca
     assert len(project.rows()) == 4 and "history has the commit 083fe90" in capsys.readouterr().err
 
 
+def test_in_a_user_s_repository_the_revision_gives_the_old_form_of_its_headers(project, tmp_path_factory):
+    outer, handed = tmp_path_factory.mktemp("user"), []
+    (header := outer / "my project/reclaimers/mine.hpp").parent.mkdir(parents=True)
+    header.write_text("old")
+    commit_all(outer)
+    header.write_text("new")
+
+    def workspace_for(files):
+        handed.append((files / "reclaimers/mine.hpp").read_text())
+        return FakeProject(tmp_path_factory.mktemp("workspace")).root
+
+    argv = [str(project.write("sweep.toml", SWEEP)), "--against=HEAD", f"--out={project.out}"]
+    history = revisions.History(outer / "my project", workspace_for)
+    assert command.main(argv, project.root, history=history) == 0
+    assert handed == ["old"] and len({row["revision"] for row in project.rows()}) == 2
+
+
 @pytest.mark.parametrize("arguments, message", [
     (["--against", "nowhere"], "is no commit"), (["--against=--all"], "is no commit"),
     (["--against", "ds"], "plot.sh --against"), (["--fail-if-worse", "2%"], "needs --against"),
@@ -87,7 +104,7 @@ def test_an_object_is_borrowed_only_if_it_would_be_compiled_alike(tmp_path, edit
     sources = ["Makefile", "microbench/a.cpp", "common/a.hpp", "reclaimers/mine.hpp"]
     files = {f"{tree}/{name}": "same" for tree in ("new", "old") for name in sources} | {
         "new/build/toolchain": "", "new/build/microbench/a.o": "object", f"old/{edited or 'other'}": "edited",
-        "new/build/microbench/a.d": "build/microbench/a.o: microbench/a.cpp \\\n common/a.hpp\ncommon/a.hpp:\n"}
+        "new/build/microbench/a.d": "build/microbench/a.o: microbench/a.cpp \\\n common/a.hpp\n"}
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
