@@ -2,6 +2,7 @@
 // have the library's default settings.
 #pragma once
 
+#include <cassert>  // Xenium uses assert() and does not include it.
 #include <memory>
 #include <optional>
 #include <stdexcept>

@@ -70,8 +70,10 @@ def test_every_column_that_the_runner_and_plots_name_is_printed(out):
     only_with_perf = {"flush_time_pct", "lock_time_pct"}
     only_simulated = {"simulated", "transfers_per_op", "socket_transfers_per_op", "fences_per_op",
                       "rmws_per_op", "signals_per_op", "membarriers_per_op"}
+    only_across_builds_or_groups = {"revision", "speed_correction"}
     printed = set(results.read(out / "results.csv").rows[0])
-    assert named - printed == {"workload", "", *only_with_perf, *only_simulated}
+    assert named - printed == {"workload", "", *only_with_perf, *only_simulated,
+                               *only_across_builds_or_groups}
 
 
 def test_every_option_of_the_driver_is_a_key(out):
