@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..formats import columns
 from ..formats.text import say
-from . import machine
+from . import cost, keep_awake, machine
 from .order import without_revision
 from .plan import Trial
 from .process import Process
@@ -88,9 +88,17 @@ class _Group:
         self._resident.pop(index, None)
 
 
+def _fill_every_cpu(trials: Sequence[Trial]) -> bool:
+    """Keeping a spare CPU awake would take speed from one that shares its core or its power."""
+    cpus = machine.cpus()
+    return all(min(cost.busy_threads(trial.settings), cost.usable_cpus(trial.settings, cpus)) >= cpus
+               for trial in trials)
+
+
 def run(trials: Sequence[Trial], binary_of: Callable[[Trial], Path]) -> Iterator[Outcome]:
     """Yields each outcome as its driver ends. A trial that gets none has to be repeated alone."""
-    with contextlib.closing(_Group(trials)) as group:
+    awake = keep_awake.all_cpus() if _fill_every_cpu(trials) else contextlib.nullcontext()
+    with awake, contextlib.closing(_Group(trials)) as group:
         for index, trial in enumerate(trials):
             group.processes[index] = Process([str(binary_of(trial)), *trial.arguments], trial.seconds_allowed)
             yield from group.advance(index)  # The prefill and the warm-up.

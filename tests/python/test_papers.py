@@ -55,6 +55,12 @@ def test_every_figure_and_claim_has_trials_and_takes_a_further_scheme(name, scal
     assert all(each.figure.differs for each in run.experiment.sweeps)
 
 
+@pytest.mark.parametrize("scale", experiment.SCALES)
+def test_every_claim_about_slices_has_trials(scale):
+    claims = planned("slices", scale, 2).claims
+    assert claims and [claim.name for claim in claims if not claim.contrasts] == []
+
+
 def test_on_the_papers_machines_the_threads_are_the_papers():
     threads = sorted(map(int, settings(planned("nbr", "paper", 192), "fig3a", "threads")))
     assert threads == [24, 48, 72, 96, 120, 144, 168, 192, 216, 240, 252]

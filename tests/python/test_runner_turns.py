@@ -1,17 +1,22 @@
 """Which trials take turns, in what order, and what happens when one of them goes wrong."""
 
+import contextlib
 import itertools
+import os
 import random
 import signal
+import subprocess
 import sys
 import time
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
-from experiments.runner import groups, machine, turns
+from experiments.runner import groups, keep_awake, machine, turns
 from experiments.runner.groups import Capacity
 from experiments.runner.plan import Trial
+from fake_project import REPOSITORY
 
 # It follows the protocol of microbench/turns.hpp, and logs each turn. If there is a file on.SCHEME, it runs
 # that as Python code in each turn, and its speed is then the variable `speed`.
@@ -82,6 +87,47 @@ def test_the_points_of_a_panel_take_turns_and_other_panels_do_not_join_them(proj
     assert project.run(THREE + 'threads = [1, 2]\nworkload = ["50i-50d", "5i-5d"]') == 0
     members = Counter((row["group"], row["insert_pct"]) for row in project.rows())
     assert list(members.values()) == [6, 6]
+
+
+def cpus_kept_awake(runner):
+    """The CPU of each process that waits at the lowest priority on behalf of that runner."""
+    found = []
+    for folder in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            if (f"keep_awake.py\0{runner}\0".encode() in (folder / "cmdline").read_bytes()
+                    and os.sched_getscheduler(int(folder.name)) == os.SCHED_IDLE):
+                found += os.sched_getaffinity(int(folder.name))
+    return sorted(found)
+
+
+def eventually(holds):
+    deadline = time.monotonic() + 120
+    while not holds() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return holds()
+
+
+def test_each_cpu_is_kept_awake_at_the_lowest_priority_until_the_group_ends():
+    with keep_awake.all_cpus():
+        assert eventually(lambda: cpus_kept_awake(os.getpid()) == sorted(os.sched_getaffinity(0)))
+    assert eventually(lambda: not cpus_kept_awake(os.getpid()))
+
+
+def test_a_runner_that_is_killed_leaves_no_cpu_busy():
+    code = "from experiments.runner import keep_awake\nwith keep_awake.all_cpus(): input()"
+    with subprocess.Popen([sys.executable, "-c", code], cwd=REPOSITORY, stdin=subprocess.PIPE) as runner:
+        assert eventually(lambda: cpus_kept_awake(runner.pid) == sorted(os.sched_getaffinity(0)))
+        runner.kill()
+    assert eventually(lambda: not cpus_kept_awake(runner.pid))
+
+
+@pytest.mark.parametrize("keys, times", [("threads = [4, 8]", 1), ("threads = [2, 4]", 0),
+                                         ('threads = 4\npin = "0"', 0), ('threads = 4\nslice = "off"', 0)])
+def test_cpus_are_kept_awake_only_for_a_group_whose_trials_all_fill_them(project, monkeypatch, keys, times):
+    entered = []
+    monkeypatch.setattr(machine, "cpus", lambda: 4)
+    monkeypatch.setattr(keep_awake, "all_cpus", lambda: entered.append(1) or contextlib.nullcontext())
+    assert project.run(THREE.replace("40ms", "80ms") + keys) == 0 and len(entered) == times
 
 
 def test_a_steady_drift_favours_nobody_and_a_block_stays_together():
