@@ -50,6 +50,19 @@ inline void store_load_fence() {
 #endif
 }
 
+namespace detail {
+
+// store_load_fence() by the slower instruction that older x86 code uses, to reproduce the cost of such code.
+inline void mfence() {
+#if defined(__x86_64__)
+  asm volatile("mfence" ::: "memory");
+#else
+  store_load_fence();
+#endif
+}
+
+}  // namespace detail
+
 // Orders accesses as this thread's own signal handler, or a peer's membarrier(), sees them.
 inline void compiler_fence() { std::atomic_signal_fence(std::memory_order_seq_cst); }
 

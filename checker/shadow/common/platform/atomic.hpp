@@ -144,6 +144,8 @@ class unchecked_atomic {
   T value_;
 };
 
+[[gnu::always_inline]] inline void mfence() { check::fence(); }
+
 }  // namespace detail
 
 [[gnu::always_inline]] inline void store_load_fence() { detail::check::fence(); }

@@ -24,6 +24,8 @@ namespace detail {
 template <class T>
 using unchecked_atomic = std::atomic<T>;
 
+inline void mfence() { sim::fence(); }
+
 }  // namespace detail
 
 inline void store_load_fence() { detail::sim::fence(); }
