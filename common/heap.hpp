@@ -79,6 +79,7 @@ class heap {
 
   void release(bag& nodes) {
     if (policy_ == free_policy::amortized && !trace::enabled) return backlog_.take_all(nodes);
+    if (policy_ == free_policy::pool) return recycle(nodes);
     if (batches_observed()) [[unlikely]]
       return free_observed(nodes, nodes.size(), heap_observer::source::bag);
     nodes.drain([this](retired_node node) noexcept { apply_policy(node); });
@@ -150,6 +151,13 @@ class heap {
   void recycle(retired_node node) {
     if (!pool_.put(node)) [[unlikely]]
       deallocate(node);
+  }
+
+  void recycle(bag& nodes) {
+    if constexpr (trace::enabled)
+      nodes.for_each([](retired_node node) { trace::released(node.address(), node.bytes()); });
+    garbage_.add(-static_cast<std::int64_t>(nodes.size()));
+    pool_.put_all(nodes);
   }
 
   void deallocate(retired_node node) {

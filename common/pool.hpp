@@ -1,10 +1,12 @@
 // The object pool behind free_policy::pool (Brown: "Reclaiming Memory for Lock-Free Data Structures: There
-// has to be a Better Way", section 4). Each thread has a bag for each node size, and trades whole blocks with
-// a shared one.
+// has to be a Better Way", section 4). A limbo bag enters a thread's pool as whole blocks, and threads trade
+// whole blocks through a shared pool.
 //
 // Differs from the paper:  the shared bag is locked, as a lock-free list of reusable blocks suffers from ABA.
 //   Nobody waits for that lock: a thread that finds it held keeps its block, or goes to the allocator,
-//   and does not look again for a block's worth of nodes.
+//   and does not look again for a block's worth of nodes. A limbo bag is emptied, so its one block that is
+//   not full may be copied. Our bags hold nodes of any size, so an allocation that meets a node of another
+//   size files it in a bag for that size. A bag keeps one spare block, where the paper's threads keep 16.
 #pragma once
 
 #include <cstddef>
@@ -31,14 +33,17 @@ class bags_by_size {
     return &bags_[bytes / 8];
   }
 
+  // Those that came as whole blocks, and that nobody has looked at since.
+  bag& unsorted() { return unsorted_; }
+
   template <class Take>
   void drain(Take take) {
-    for (bag& nodes : bags_) {
-      nodes.drain([&](retired_node node) {
-        ASAN_UNPOISON_MEMORY_REGION(node.address(), node.bytes());
-        take(node);
-      });
-    }
+    const auto give = [&](retired_node node) {
+      ASAN_UNPOISON_MEMORY_REGION(node.address(), node.bytes());
+      take(node);
+    };
+    for (bag& nodes : bags_) nodes.drain(give);
+    unsorted_.drain(give);
   }
 
  private:
@@ -47,6 +52,7 @@ class bags_by_size {
   }
 
   std::vector<bag> bags_;
+  bag unsorted_;
 };
 
 struct alignas(cache_line) shared_pool {
@@ -63,10 +69,20 @@ class pool {
   // Null if no node of this size is at hand.
   [[gnu::noinline]] void* take(std::size_t bytes) {
     bag* nodes = bags_.of(bytes);
-    if (nodes == nullptr || (nodes->empty() && !fetch_block(*nodes, bytes))) return nullptr;
-    void* node = nodes->pop().address();
-    ASAN_UNPOISON_MEMORY_REGION(node, bytes);
+    if (nodes == nullptr) return nullptr;
+    void* node = nodes->empty() ? take_unsorted(bytes) : nodes->pop().address();
+    if (node == nullptr) node = take_shared(bytes);
+    if (node != nullptr) ASAN_UNPOISON_MEMORY_REGION(node, bytes);
     return node;
+  }
+
+  // Empties `nodes` in constant time for each block. It allocates nothing.
+  [[gnu::noinline]] void put_all(bag& nodes) {
+    nodes.for_each(
+        []([[maybe_unused]] retired_node node) { ASAN_POISON_MEMORY_REGION(node.address(), node.bytes()); });
+    bags_.unsorted().take_all(nodes);
+    if (bags_.unsorted().size() > private_nodes_) [[unlikely]]
+      share_unsorted();
   }
 
   // Fails if there is no memory to list the node.
@@ -97,13 +113,38 @@ class pool {
   }
   bool is_resting() { return rest_ != 0 && --rest_ != 0; }
 
-  [[gnu::noinline]] bool fetch_block(bag& nodes, std::size_t bytes) {
-    if (is_resting() || shared_.blocks.load(relaxed) == 0 || !try_lock()) return false;
+  void* take_unsorted(std::size_t bytes) {
+    for (bag& unsorted = bags_.unsorted(); !unsorted.empty();) {
+      const retired_node node = unsorted.pop();
+      if (node.bytes() == bytes) [[likely]]
+        return node.address();
+      if (!put(node)) [[unlikely]] {
+        unsorted.push(node);  // It has just left this bag, so there is room.
+        break;
+      }
+    }
+    return nullptr;
+  }
+
+  // This thread has a bag for the size, which is empty.
+  [[gnu::noinline]] void* take_shared(std::size_t bytes) {
+    if (is_resting() || shared_.blocks.load(relaxed) == 0 || !try_lock()) return nullptr;
+    bag& nodes = *bags_.of(bytes);
     bag* theirs = shared_.bags.of(bytes);
-    const bool fetched = theirs != nullptr && nodes.take_block(*theirs);
+    const bool fetched = (theirs != nullptr && nodes.take_block(*theirs)) ||
+                         bags_.unsorted().take_block(shared_.bags.unsorted());
     if (fetched) shared_.blocks.store(shared_.blocks.load(relaxed) - 1, relaxed);
     shared_.lock.unlock();
-    return fetched;
+    return nodes.empty() ? take_unsorted(bytes) : nodes.pop().address();
+  }
+
+  [[gnu::noinline]] void share_unsorted() {
+    if (!try_lock()) return;
+    std::size_t blocks = shared_.blocks.load(relaxed);
+    while (bags_.unsorted().size() > private_nodes_ && shared_.bags.unsorted().take_block(bags_.unsorted()))
+      ++blocks;
+    shared_.blocks.store(blocks, relaxed);
+    shared_.lock.unlock();
   }
 
   [[gnu::noinline]] void share_block(bag& nodes, std::size_t bytes) {

@@ -1,6 +1,7 @@
 // The parts of common/ that the tests of a pair do not pin down.
 #include <gtest/gtest.h>
 
+#include <map>
 #include <random>
 #include <set>
 #include <thread>
@@ -151,6 +152,33 @@ TEST(FreePolicy, ADrainedPoolAdvertisesNoBlocks) {
   for (const std::uint64_t& node : nodes) own.put({&node, sizeof(node)});
   ASSERT_GT(shared.blocks.load(), 0U);
   own.drain([](retired_node /*node*/) {});
+  EXPECT_EQ(shared.blocks.load(), 0U);
+}
+
+TEST(FreePolicy, APoolTakesWholeBlocksOfAnySizesAndHandsEachNodeOutOnceAtItsOwnSize) {
+  detail::shared_pool shared;
+  detail::pool giver(shared, 1);
+  detail::pool taker(shared, 1);
+  std::vector<std::array<std::uint64_t, 2>> nodes(8 * bag::block_size + 7);
+  std::map<const void*, std::size_t> sizes;
+  bag limbo;
+  for (const auto& node : nodes) {
+    const std::size_t bytes = sizes.size() % 3 == 0 ? 16 : 8;
+    sizes[&node] = bytes;
+    limbo.push({&node, bytes});
+  }
+  giver.put_all(limbo);
+  EXPECT_TRUE(limbo.empty());
+  EXPECT_EQ(shared.blocks.load(), 8U);  // Sorted by size, they would fill only seven.
+  for (detail::pool* each : {&taker, &giver}) {
+    for (const std::size_t bytes : {8U, 16U}) {
+      while (const void* node = each->take(bytes)) {
+        ASSERT_EQ(sizes[node], bytes);
+        sizes.erase(node);
+      }
+    }
+  }
+  EXPECT_TRUE(sizes.empty());
   EXPECT_EQ(shared.blocks.load(), 0U);
 }
 
