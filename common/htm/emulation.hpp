@@ -40,8 +40,13 @@ struct alignas(cache_line) tx_status {
 class line_directory {
  public:
   using line = std::uintptr_t;
-  static constexpr std::size_t line_bytes = 64;
-  static line line_of(const void* address) { return reinterpret_cast<std::uintptr_t>(address) / line_bytes; }
+  static constexpr std::size_t line_bytes = 64;  // Unless the tunable `htm_line_bytes` gives more.
+
+  explicit line_directory(std::size_t bytes_of_line) : bytes_of_line_(bytes_of_line) {}
+
+  [[nodiscard]] line line_of(const void* address) const {
+    return reinterpret_cast<std::uintptr_t>(address) / bytes_of_line_;
+  }
 
   // What a transaction has done to a line. Each includes those before it.
   enum class use { none, read, write };
@@ -99,6 +104,7 @@ class line_directory {
 
   bucket& bucket_of(line where) { return buckets_[where % buckets_.size()]; }
 
+  std::size_t bytes_of_line_;
   // One under the checker: who waits for whom must not depend on addresses, or a seed would not replay.
   std::array<bucket, trace::enabled ? 1 : 1021> buckets_;
 };
@@ -120,6 +126,11 @@ class emulated_access {
               .least = 2,
               .stress_most = 16,
               .meaning = "emulated: the most cache lines that a transaction can write"},
+      tunable{.name = "htm_line_bytes",
+              .value = line_directory::line_bytes,
+              .least = line_directory::line_bytes,
+              .most = 256,
+              .meaning = "emulated: the size of a cache line, for conflicts and for the capacities"},
       tunable{.name = "htm_spurious_every",
               .value = 100000,
               .least = 0,
@@ -205,7 +216,7 @@ class emulated_access {
   // Adds a line to the footprint, without touching the memory itself.
   void touch(const void* address, use how) {
     if (spurious_every_ != 0 && random_() % spurious_every_ == 0) abort<tx_outcome::spurious>();
-    const line_directory::line line = line_directory::line_of(address);
+    const line_directory::line line = directory_->line_of(address);
     if (how == use::read && !lines_.empty() && lines_.back() == line) return;
     // The dead should not doom the living.
     if (status_.doomed.load(relaxed)) abort<tx_outcome::conflict>();

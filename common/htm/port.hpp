@@ -108,7 +108,8 @@ class transaction_port {
    public:
     explicit shared(settings& config) {
       config.htm = detail::choose_backend<detail::processor>(config.htm);
-      if (config.htm == htm_backend::emulated) directory_ = std::make_unique<detail::line_directory>();
+      if (config.htm == htm_backend::emulated)
+        directory_ = std::make_unique<detail::line_directory>(config.get("htm_line_bytes"));
     }
 
    private:

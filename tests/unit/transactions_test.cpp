@@ -58,6 +58,15 @@ TEST(Emulation, ConflictsAreByCacheLine) {
   EXPECT_EQ(htm.race(writes(shared.first), writes(shared.second)), tx_outcome::conflict);
 }
 
+TEST(Emulation, ALongerLineWidensConflicts) {
+  alignas(128) std::array<line, 3> lines;
+  machine usual;
+  machine power({{"htm_line_bytes", 128}});
+  EXPECT_EQ(usual.race(reads(lines[0].first), writes(lines[1].first)), tx_outcome::committed);
+  EXPECT_EQ(power.race(reads(lines[0].first), writes(lines[1].first)), tx_outcome::conflict);
+  EXPECT_EQ(power.race(reads(lines[1].first), writes(lines[2].first)), tx_outcome::committed);
+}
+
 // There are more lines here than buckets in the directory.
 TEST(Emulation, IsNotAGlobalLockAndHasNoFalseConflicts) {
   machine htm;
