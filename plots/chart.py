@@ -10,13 +10,17 @@ from matplotlib.patches import Patch
 
 from experiments.formats import columns
 from experiments.formats.manifest import RANGE, Figure
+from experiments.formats.text import counted
 
-from . import fairness, observations, relative, sheet, style
+from . import fairness, mechanisms, observations, relative, sheet, style
 from .frontier import FrontierPainter
-from .layout import Layout, Panel, Series
+from .layout import EMULATED_DETAIL, Layout, Panel, Series
 from .panel import Painter
 
 EMULATED = "Emulated HTM says nothing about the speed of hardware."
+
+_DAGGER = "\u2020"
+_NEUTRAL = "#555555"
 
 
 def save(figure: Figure, layout: Layout, metric: str, palette: style.Palette, stem: Path) -> Iterator[Path]:
@@ -52,6 +56,12 @@ def _unlike_garbage(layout: Layout, panels: list[Panel]) -> str:
     return f"Not like for like, as {gap}." if gap else ""
 
 
+def _idle(figure: Figure, layout: Layout) -> str:
+    reasons = [reason for reason, _ in mechanisms.idle_lines(figure, layout)]
+    others = f", and likewise in {counted(len(reasons) - 1, 'other line')}" if reasons[1:] else ""
+    return f"A mechanism never ran: {reasons[0]}{others}." if reasons else ""
+
+
 def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Panel]) -> str:
     sizes = [point.ok for panel in layout.panels for points in panel.points.values() for point in points]
     least, most = min((size for size in sizes if size), default=0), max(sizes)
@@ -65,23 +75,40 @@ def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Pa
     measures = {metric.removeprefix(relative.PREFIX) for metric in metrics}
     of_speed = figure.kind == "chart" and measures & set(columns.SPEED_METRICS)
     return " ".join(filter(None, [layout.shared and f"{layout.shared}.", spread * bool(most),
-                                  EMULATED * layout.emulated,
+                                  EMULATED * layout.emulated, _idle(figure, layout),
                                   _unlike_garbage(layout, panels) if of_speed else ""]))
 
 
-def _entry(series: Series, painter: Painter) -> sheet.Entry:
-    palette = painter.palette
-    handle: object = Line2D([], [], linestyle=style.dashes(series.variant), **palette.marker(series.name))
+def _entry(series: Series, painter: Painter, text: str) -> sheet.Entry:
+    handle: object = Line2D([], [], linestyle=style.dashes(series.variant), **painter.marker(series))
     if not painter.draws_lines():
-        handle = (Patch(**palette.bar(series.name, series.variant)),
-                  Line2D([], [], ls="", **palette.marker(series.name)))
-    return sheet.Entry(handle, series.label, palette.stands_out(series.name))
+        handle = Patch(**painter.bar(series)), Line2D([], [], ls="", **painter.marker(series))
+    return sheet.Entry(handle, text, painter.palette.stands_out(series.name))
+
+
+def _hatchings(shown: list[Series], painter: Painter) -> list[sheet.Entry]:
+    """Where the x axis names the series, the legend need only say what each hatching means."""
+    layout = painter.layout
+    meanings = {(each.variant, ", ".join(each.details) or layout.plain) for each in shown}
+    if (painter.draws_lines() or layout.x != (painter.figure.series or ["reclaimer"])[0]
+            or not 1 < len(meanings) == len(dict(meanings)) < len(shown)):
+        return []
+    return [sheet.Entry(Patch(**painter.palette.bar("", variant, _NEUTRAL)), text)
+            for variant, text in sorted(meanings)]
+
+
+def _series_entries(shown: list[Series], painter: Painter) -> list[sheet.Entry]:
+    if sum(EMULATED_DETAIL in each.details for each in shown) < 2:
+        return [_entry(each, painter, each.label) for each in shown]
+    return [*(_entry(each, painter, each.label_without(EMULATED_DETAIL) + _DAGGER
+                     if EMULATED_DETAIL in each.details else each.label) for each in shown),
+            sheet.Entry(Line2D([], [], linestyle=""), f"{_DAGGER} {EMULATED_DETAIL}")]
 
 
 def legend(painters: list[Painter], panels: list[Panel]) -> list[sheet.Entry]:
     """The painters are of one figure, and have drawn."""
     shown = [each for each in painters[0].layout.series if any(each in panel.points for panel in panels)]
     explained = {text: look for painter in painters for text, look in painter.explained.items()}
-    return [*(_entry(series, painters[0]) for series in shown),
+    return [*(_hatchings(shown, painters[0]) or _series_entries(shown, painters[0])),
             *(sheet.Entry(Line2D([], [], **look) if "marker" in look else Patch(**look), text)
               for text, look in explained.items())]

@@ -89,12 +89,14 @@ def _event(name: str) -> tuple[str, str]:
     return counted, f"per {each}" if per else "count"
 
 
-def metric(name: str, largest: float) -> tuple[str, float]:
+def metric(name: str, largest: float, per: str = "") -> tuple[str, float]:
     """A metric's label with a unit that suits its values, and what to divide them by."""
     cell, _, event = name.partition(".")
     quantity, unit = columns.METRICS.get(name, (name, "count"))
     if event:
         quantity, unit = (event.upper(), "per operation") if cell == "papi" else _event(event)
+    if per:
+        quantity += f" per {per}"
     if unit == "KiB":
         return f"{quantity} (MiB)", 1024
     if unit == "ops/s" and largest >= 1e6:

@@ -1,8 +1,9 @@
 """Sorts a figure's trials into panels, series and points. Trials share a point only if all settings agree."""
 
 import itertools
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas
@@ -11,12 +12,16 @@ from pandas import DataFrame
 from experiments.formats import columns
 from experiments.formats.columns import MIX
 from experiments.formats.manifest import Figure
+from experiments.formats.text import say
 
 from . import labels, observations
+from .naming import Names
 from .observations import TRIPLE, column, distinct, numbered, varying
 from .points import Grouping, Point
 
 Variant = tuple[tuple[str, str], ...]
+
+EMULATED_DETAIL = labels.phrase("htm", "emulated")
 
 _NUMERIC_AXES = ("threads", "duration_s", "ops_limit", "key_range", "stalled", "think_ns",
                  "options.threshold", "range_pct", "range_size", "range_threads", "readers", "stall_for_s",
@@ -34,8 +39,18 @@ _DEFAULTS = (("stalled", "0"), ("dist", "uniform"), ("numa_policy", "default"), 
 @dataclass(frozen=True)
 class Series:
     name: str  # What gives it its colour and marker.
-    label: str
+    title: str
+    details: tuple[str, ...]  # The settings that tell it from the others, in words.
     variant: int  # Among the series of that name.
+    colour: str = ""  # In place of that of its name.
+
+    @property
+    def label(self) -> str:
+        return self.label_without("")
+
+    def label_without(self, detail: str) -> str:
+        details = ", ".join(each for each in self.details if each != detail)
+        return f"{self.title} ({details})" if details else self.title
 
 
 @dataclass
@@ -50,7 +65,9 @@ class Panel:
 class Layout:
     x: str
     xs: list[str]  # Empty text stands for the schemes that do not have the setting.
+    x_names: dict[str, str]
     series: list[Series]
+    plain: str  # The words for a series that has no details.
     panels: list[Panel]
     columns: int
     shared: str  # The settings of every panel, in words.
@@ -105,22 +122,48 @@ def arrange(figure: Figure, trials: DataFrame) -> Layout:
     tied = [name for name in varied if figure.x and (name in _TIEABLE or name.startswith("options."))
             and not _differs(kinds, name, [x]).any()]
     split = [name for name in varied if name not in tied]
+    split.sort(key=lambda name: [*figure.panels, name].index(name))
 
-    lines, series = _series(list(column(kinds, by)), by,
-                            _variants(kinds, of_series, [*split, by], x, also_by))
+    ids, rank = column(kinds, "trial_id").astype(object), _ranks(figure, kinds)
+    variants = _variants(kinds, of_series, [*split, by], x, also_by)
+    lines, series = _series(DataFrame({"name": column(kinds, by).astype(object), "id": ids, "rank": rank,
+                                       "variant": pandas.Series(variants, dtype=object)}), by, figure)
     places = DataFrame({"panel": numbered(kinds, split), "line": lines, "x": column(kinds, x).astype(object)})
     point = places.groupby(list(places), sort=False).ngroup()
-    grouping = Grouping(trials, pandas.Series(point.to_numpy()[kind], trials.index))
+    grouping = Grouping(trials, pandas.Series(point.to_numpy()[kind], trials.index),
+                        figure.per if figure.kind in ("chart", "table") else {})
     xs = sorted(distinct(kinds, x), key=labels.natural)
+    if not all(labels.is_number(each) for each in xs if each):
+        xs.sort(key=_order(kinds, x, rank))
+    names = Names(figure.labels)
+    x_names = {each: names.words(ids[places["x"] == each], {x: labels.value(x, each)})[0] for each in xs}
+    of_panels = Names(each for each in figure.labels if by not in each.settings)
     panels = {}
     for _, own in places[~point.duplicated()].assign(number=point).groupby("panel"):
         alike = kinds[places["panel"] == own["panel"].iat[0]]
         key = tuple(alike[name].iat[0] for name in split)
-        panels[key] = _panel(alike, split, x, _points(own, xs, series, grouping))
-    keys = sorted(panels, key=lambda key: labels.natural(*key))
-    return Layout(x=x, xs=xs, series=series, panels=[panels[key] for key in keys], columns=_columns(keys),
+        panels[key] = _panel(alike, split, x, _points(own, xs, series, grouping), of_panels)
+    orders = [_order(kinds, name, rank) for name in split]
+    keys = sorted(panels, key=lambda key: [order(value) for order, value in zip(orders, key)])
+    frees_differ = any(name == "free_policy" for variant in variants for name, _ in variant)
+    return Layout(x=x, xs=xs, x_names=x_names, series=series,
+                  plain=labels.phrase("free_policy", "batch") if frees_differ else "default",
+                  panels=[panels[key] for key in keys],
+                  columns=min(figure.columns, len(keys)) or _columns(keys),
                   shared=_shared(kinds, settings, tied), emulated="emulated" in distinct(kinds, "htm"),
                   grouping=grouping)
+
+
+def _ranks(figure: Figure, trials: DataFrame) -> pandas.Series:
+    """The place of each trial in the experiment file. Without one, they are all alike."""
+    places = {each: place for place, each in enumerate(figure.trial_ids)}
+    return pandas.Series([places.get(each, math.inf) for each in column(trials, "trial_id")], trials.index)
+
+
+def _order(trials: DataFrame, setting: str, rank: pandas.Series) -> Callable[[str], tuple[float, object]]:
+    """A sort key for the values of a setting: as the experiment file lists them, or else naturally."""
+    first = rank.groupby(column(trials, setting).astype(object)).min().to_dict()
+    return lambda value: (first[value], labels.natural(value))
 
 
 def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
@@ -145,18 +188,34 @@ def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
     return [tuple(each.items()) for each in found]
 
 
-def _series(names: Sequence[str], by: str, variants: list[Variant]) -> tuple[list[int], list[Series]]:
-    """Each trial's place among the series, and those in their order."""
-    keys = sorted(dict.fromkeys(zip(names, variants)),
-                  key=lambda key: (labels.natural(key[0]), key[0], labels.natural(*itertools.chain(*key[1]))))
-    series = []
-    for name, own in itertools.groupby(keys, lambda key: key[0]):
-        for index, (_, variant) in enumerate(own):
-            details = ", ".join(labels.phrase(*setting) for setting in variant)
-            label = (labels.phrase(by, name) or "default") + (details and f" ({details})")
-            series.append(Series(name, label, index))
+def _series(kinds: DataFrame, by: str, figure: Figure) -> tuple[list[int], list[Series]]:
+    """Each trial's place among the series, and those in their order. `kinds` has a name, variant, id and rank."""
+    own_keys = list(zip(kinds["name"], kinds["variant"]))
+    ids: dict[tuple[str, Variant], list[str]] = {}
+    ranks: dict[tuple[str, Variant], float] = {}
+    for key, trial_id, rank in zip(own_keys, kinds["id"], kinds["rank"]):
+        ids.setdefault(key, []).append(trial_id)
+        ranks[key] = min(rank, ranks.get(key, math.inf))
+    # Variants are numbered in this order and not in the file's, so that each looks the same in every figure.
+    keys = sorted(ids, key=lambda key: (labels.natural(key[0]), key[0],
+                                        labels.natural(*itertools.chain(*key[1]))))
+    numbers = {key: number for _, own in itertools.groupby(keys, lambda key: key[0])
+               for number, key in enumerate(own)}
+    keys.sort(key=ranks.__getitem__)
+
+    def named(key: tuple[str, Variant], names: Names) -> Series:
+        usual = {by: labels.phrase(by, key[0]) or "default"} | {name: labels.phrase(name, value)
+                                                                for name, value in key[1]}
+        title, *details = names.words(ids[key], usual)
+        return Series(key[0], title, tuple(details), numbers[key], names.colour(ids[key]))
+
+    names = Names(figure.labels)
+    series = [named(key, names) for key in keys]
+    if figure.labels and len({each.label for each in series}) < len(series):
+        say(f"warning: the labels of the figure {figure.name} give two series one name, so they are not used")
+        series = [named(key, Names([])) for key in keys]
     places = {key: place for place, key in enumerate(keys)}
-    return [places[key] for key in zip(names, variants)], series
+    return [places[key] for key in own_keys], series
 
 
 def _points(places: DataFrame, xs: list[str], series: list[Series],
@@ -168,22 +227,24 @@ def _points(places: DataFrame, xs: list[str], series: list[Series],
             for line, numbers in zip(table.index, table.to_numpy(int).tolist())}
 
 
-def _panel(trials: DataFrame, split: list[str], x: str, points: dict[Series, list[Point]]) -> Panel:
+def _panel(trials: DataFrame, split: list[str], x: str, points: dict[Series, list[Point]],
+           names: Names) -> Panel:
     cpus = trials["allowed"].dropna().unique()
-    return Panel(_in_words(trials, list(dict.fromkeys(["ds", *split])) if x != "ds" else split), points,
-                 int(cpus[0]) if len(cpus) == 1 else None, trials["ds"].iat[0])
+    usual = _phrases(trials, list(dict.fromkeys(["ds", *split])) if x != "ds" else split)
+    title = ", ".join(filter(None, names.words(column(trials, "trial_id"), usual)))
+    return Panel(title, points, int(cpus[0]) if len(cpus) == 1 else None, trials["ds"].iat[0])
 
 
-def _in_words(trials: DataFrame, settings: list[str]) -> str:
-    """Those of the settings that the trials have in common."""
+def _phrases(trials: DataFrame, settings: list[str]) -> dict[str, str]:
+    """The words for those of the settings that the trials have in common."""
     kinds = {kind or "map" for kind in distinct(trials, "ds_kind")}
     kind = kinds.pop() if len(kinds) == 1 else "map"
-    varied, words = varying(trials, settings), []
+    varied, words = varying(trials, settings), {}
     for name in (name for name in settings if name not in varied):
-        words.append(labels.phrase(name, trials[name].iat[0], kind))
+        words[name] = labels.phrase(name, trials[name].iat[0], kind)
         if name == "threads" and (trials["running"] > trials["allowed"].iat[0]).all():
-            words[-1] += " (oversubscribed)"
-    return ", ".join(filter(None, words))
+            words[name] += " (oversubscribed)"
+    return words
 
 
 def _shared(trials: DataFrame, settings: list[str], tied: list[str]) -> str:
@@ -194,7 +255,7 @@ def _shared(trials: DataFrame, settings: list[str], tied: list[str]) -> str:
     told = [name for name in settings if name not in omitted and not name.startswith("tunables.")
             and (name, trials[name].iat[0]) not in _DEFAULTS]
     changing = [f"{labels.axis(name).lower()} changes along the x axis" for name in tied]
-    return ", ".join(filter(None, [_in_words(trials, told), *changing]))
+    return ", ".join(filter(None, [*_phrases(trials, told).values(), *changing]))
 
 
 def _columns(keys: list[tuple[str, ...]]) -> int:

@@ -61,7 +61,7 @@ class Painter:
         self.explained: dict[str, dict[str, Any]] = {}  # The symbols drawn so far, for the legend.
 
     def _label(self, largest: float) -> tuple[str, float]:
-        return labels.metric(self.metric, largest)
+        return self.layout.grouping.label(self.metric, largest)
 
     def _summary(self, point: Point) -> Summary | None:
         return point.summary(self.metric)
@@ -78,6 +78,16 @@ class Painter:
         tops = [min(bar.most, _MOST_OVERSHOOT * summary.most) for points in panel.points.values()
                 for point in points if (summary := self._summary(point)) and (bar := self._error_bar(point))]
         return [number for summary in self._summaries(panel) for number in summary] + tops
+
+    def _sharing_y(self, panel: Panel) -> list[Panel]:
+        return self.layout.panels if self.figure.share_y else [panel]
+
+    def marker(self, series: Series) -> dict[str, Any]:
+        # Bars of one scheme differ in their hatching instead.
+        return self.palette.marker(series.name, series.variant if self.draws_lines() else 0, series.colour)
+
+    def bar(self, series: Series) -> dict[str, Any]:
+        return self.palette.bar(series.name, series.variant, series.colour)
 
     def draws_lines(self) -> bool:
         return self.layout.numeric
@@ -112,7 +122,7 @@ class Painter:
         found = [self._error_bar(point) or Summary(math.nan, math.nan, math.nan) for _, point in places]
         xs = [x for x, _ in places]
         means, leasts, mosts = ([number / self._unit for number in numbers] for numbers in zip(*found))
-        look, size = self.palette.marker(series.name), self.palette.size
+        look, size = self.marker(series), self.palette.size
         axes.plot([xs, xs], [leasts, mosts], "_-", color=look["color"], lw=0.7 * size, ms=5 * size,
                   markeredgewidth=0.7 * size)
         axes.plot(xs, means, linestyle=line, clip_on=False, **look)
@@ -158,7 +168,7 @@ class Painter:
         short_ticks(axes.xaxis)
 
     def _bar(self, axes: Axes, x: float, width: float, series: Series, height: float) -> None:
-        axes.bar(x, height, width, **self.palette.bar(series.name, series.variant))
+        axes.bar(x, height, width, **self.bar(series))
 
     def _bars(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
         groups = [[(series, point) for series, points in panel.points.items() for point in points
@@ -170,7 +180,7 @@ class Painter:
             if summary := self._summary(point):
                 self._bar(axes, x, 0.9 * width, series, summary.mean / self._unit)
                 self._error_bars(axes, series, [(x, point)], "")
-        names = [labels.value(self.layout.x, x) for x in self.layout.xs]
+        names = [self.layout.x_names[x] for x in self.layout.xs]
         slanted = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
         fit = len(names) * max(map(len, names)) <= 0.74 * sheet.characters(self.inches[0])
         axes.set_xticks(range(len(names)), names, **{} if fit else slanted)
@@ -194,12 +204,12 @@ class Painter:
                  "scalex": False, "scaley": False, "clip_on": False}
         line = style.dashes(series.variant) if series.variant and self.layout.numeric else ""
         axes.plot([-16, 0, 16], [y] * 3, markevery=[1], linestyle=line, **place,
-                  **self.palette.marker(series.name))
+                  **self.marker(series))
         axes.plot([0], [y], **place, **mark)
 
     def _y_axis(self, axes: Axes, panel: Panel, free_share: float) -> None:
         """Starts at zero unless it is logarithmic, and keeps a share at the top free of data."""
-        numbers = [number / self._unit for number in self._extent(panel)]
+        numbers = [number / self._unit for each in self._sharing_y(panel) for number in self._extent(each)]
         positive = [number for number in numbers if number > 0]
         stretch = 1.06 / (1 - free_share)
         if not (self._log and positive):

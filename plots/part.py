@@ -11,7 +11,7 @@ from typing import Any
 from pandas import DataFrame
 
 from experiments.formats import columns, manifest, results
-from experiments.formats.manifest import Figure, Manifest
+from experiments.formats.manifest import Claim, Figure, Manifest
 from experiments.formats.text import InputError, make_folder, say
 from experiments.runner.peers import PEERS
 
@@ -50,10 +50,19 @@ class Part:
     @cached_property
     def findings(self) -> list[verdicts.Finding]:
         by_id = observations.by_id(self.trials) if self.manifest.claims else None
-        found = [verdicts.judge(claim, self.manifest, by_id) for claim in self.manifest.claims]
+        found = [verdicts.judge(claim, self.manifest, by_id, self._idle(claim))
+                 for claim in self.manifest.claims]
         if any(finding.verdict == verdicts.OTHER_HARDWARE for finding in found):
             verdicts.add_predictions(found, list(_predictions(self.folder)))
         return found
+
+    def _idle(self, claim: Claim) -> dict[str, list[str]]:
+        """The lines of its figures in which a required mechanism never ran."""
+        names = {each.name for each in self.manifest.figures if each.requires and each.name in claim.figures}
+        if not names:
+            return {}
+        return {reason: ids for each in self.sections if each.figure.name in names
+                for reason, ids in each.idle.items()}
 
     def draw(self, out: Path) -> None:
         make_folder(out)

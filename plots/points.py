@@ -1,6 +1,7 @@
 """The trials of a figure, grouped into points, and what each point amounts to."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,8 +11,9 @@ from pandas import DataFrame, Series
 
 from experiments.estimates import ERROR
 from experiments.formats import columns
+from experiments.formats.manifest import DIVISORS
 
-from . import observations
+from . import labels, observations
 
 
 class Summary(NamedTuple):
@@ -21,18 +23,28 @@ class Summary(NamedTuple):
 
 
 class Grouping:
-    def __init__(self, trials: DataFrame, number: Series) -> None:
-        """`number` gives each trial's point, from 0 without gaps."""
-        self.trials, self.number = trials, number
+    def __init__(self, trials: DataFrame, number: Series, per: Mapping[str, str] | None = None) -> None:
+        """`number` gives each trial's point, from 0 without gaps. `per` is that of a figure."""
+        self.trials, self.number, self._per = trials, number, per or {}
         counts = trials[["ok", "failed", "full", "unsteady"]].groupby(number).sum()
         self.counts: list[list[int]] = counts.to_numpy().tolist()
         self._summaries: dict[str, list[Summary | None]] = {}
         self._margins: dict[str, list[float]] = {}
 
+    def values(self, metric: str) -> Series:
+        found = observations.measured(self.trials, metric)
+        if metric not in self._per:
+            return found
+        divisor = observations.reported(self.trials, DIVISORS[self._per[metric]])
+        return found / divisor.where(divisor > 0)
+
+    def label(self, metric: str, largest: float) -> tuple[str, float]:
+        """The words for those values, and what to divide them by."""
+        return labels.metric(metric, largest, self._per.get(metric, ""))
+
     def summaries(self, metric: str) -> list[Summary | None]:
         if metric not in self._summaries:
-            values = observations.measured(self.trials, metric)
-            table = values.groupby(self.number).agg(["mean", "min", "max"])
+            table = self.values(metric).groupby(self.number).agg(["mean", "min", "max"])
             self._summaries[metric] = [None if math.isnan(each[0]) else Summary(*each)
                                        for each in table.to_numpy().tolist()]
         return self._summaries[metric]
@@ -40,7 +52,7 @@ class Grouping:
     def margins(self, metric: str) -> list[float]:
         """Half the width of the 95% interval of each mean, or 0 for a single trial."""
         if metric not in self._margins:
-            values = observations.measured(self.trials, metric).groupby(self.number)
+            values = self.values(metric).groupby(self.number)
             margins = scipy.stats.t.isf(ERROR / 2, values.count() - 1) * values.sem()
             self._margins[metric] = numpy.nan_to_num(margins).tolist()
         return self._margins[metric]

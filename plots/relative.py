@@ -40,9 +40,9 @@ class RelativePainter(Painter):
                           "log": numpy.log(speeds.where(speeds > 0))}).pivot_table("log", "round", "point")
 
     def _baseline(self, panel: Panel, x: str) -> Point | None:
-        """The baseline's first line serves. A level one, or a bar for the scheme, serves at every x."""
+        """The baseline's plainest line serves. A level one, or a bar for the scheme, serves at every x."""
         name = self.figure.baseline
-        for series, line in panel.points.items():
+        for series, line in sorted(panel.points.items(), key=lambda item: item[0].variant):
             at = {point.x: point for point in line}
             if name == series.name or name in at:
                 return at.get(name) or at.get(x) or at.get("")
@@ -65,11 +65,11 @@ class RelativePainter(Painter):
                 for panel in self.layout.panels for line in panel.points.values() for point in line}
 
     def _bar(self, axes: Axes, x: float, width: float, series: Series, height: float) -> None:
-        axes.bar(x, height - 1, width, bottom=1, **self.palette.bar(series.name, series.variant))
+        axes.bar(x, height - 1, width, bottom=1, **self.bar(series))
 
     def _y_axis(self, axes: Axes, panel: Panel, free_share: float) -> None:
         """Around 1 and as far as the ratios reach, so that a few percent can be seen."""
-        found = self._summaries(panel)
+        found = [summary for each in self._sharing_y(panel) for summary in self._summaries(each)]
         low = min([1 - _LEAST_SPAN, *(max(each.least, each.mean / 1.25) for each in found)])
         high = max([1 + _LEAST_SPAN, *(min(each.most, each.mean * 1.25) for each in found)])
         axes.set_ylim(max(low - 0.04 * (high - low), 0), low + 1.06 * (high - low) / (1 - free_share))

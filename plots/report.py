@@ -1,10 +1,12 @@
 """report.html: one page that holds its own images and loads nothing. verdicts.csv goes beside it."""
 
 import base64
+import io
 from pathlib import Path
 
 import jinja2
 from pandas import DataFrame
+from PIL import Image
 
 from experiments.formats.manifest import skipped_lines
 from experiments.formats.text import counted, replace_file
@@ -17,6 +19,8 @@ from .part import Part
 from .points import tally
 
 FILE_NAME = "report.html"
+
+_THUMBNAIL_PIXELS = (720, 560)
 
 _MACHINE = {"simulated": "Simulated machine",
             "host": "Host", "cpu_model": "CPU", "machine_cpus": "CPUs allowed", "kernel": "Kernel",
@@ -60,6 +64,16 @@ def _troubles(trials: DataFrame) -> list[str]:
     return [f"{count:,} {status}: {scheme} on {ds}" for (status, scheme, ds), count in counts.items()]
 
 
+def _thumbnail(path: Path) -> str:
+    """A small copy of a PNG file, in base 64."""
+    data = io.BytesIO()
+    with Image.open(path) as whole:
+        small = whole.convert("RGB")
+    small.thumbnail(_THUMBNAIL_PIXELS)
+    small.quantize().save(data, "png")
+    return base64.b64encode(data.getvalue()).decode()
+
+
 def write(folder: Path, parts: list[Part], comparisons: list[Comparison]) -> Path:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("plots"), autoescape=True,
                                      undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -68,7 +82,7 @@ def write(folder: Path, parts: list[Part], comparisons: list[Comparison]) -> Pat
         thresholds=fairness.thresholds, skipped_lines=skipped_lines, unfinished=_unfinished,
         metric=labels.quantity, comparisons=comparisons, compared=output, verdicts=verdicts, counted=counted,
         standings=[standings.of(part) for part in parts], distinct=observations.distinct, troubles=_troubles,
-        equal_garbage=frontier.EXPLANATION,
+        equal_garbage=frontier.EXPLANATION, thumbnail=_thumbnail,
         base64=lambda path: base64.b64encode(path.read_bytes()).decode())
     replace_file(folder / FILE_NAME, page.encode(errors="replace"))
     verdicts.write(folder, [(part.name, finding) for part in parts for finding in part.findings])

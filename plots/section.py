@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from pandas import DataFrame
@@ -10,7 +11,7 @@ from experiments.formats import columns, results
 from experiments.formats.manifest import HEAT_MAP, TIMELINE_KINDS, Figure
 from experiments.formats.text import replace_file, say
 
-from . import chart, frontier, labels, layout, observations, relative, style, timeline
+from . import chart, frontier, labels, layout, mechanisms, observations, relative, style, timeline
 from .layout import Layout
 from .points import Summary, tallies
 
@@ -42,15 +43,20 @@ class Section:
         shown = {"flush_time_pct", "lock_time_pct"} & set(self.figure.y)
         return sorted(set(observations.distinct(self.trials, "perf_note")) - {""}) if shown else []
 
+    @cached_property
+    def idle(self) -> dict[str, list[str]]:
+        """The trials of each line in which a required mechanism never ran, by the words that say so."""
+        return dict(mechanisms.idle_lines(self.figure, self.layout))
+
     def table(self) -> list[list[str]]:
         """A header, and then the numbers behind each point."""
-        units = {name: labels.metric(name, observations.measured(self.trials, name).fillna(0).max())
-                 for name in self.metrics}
-        x, ended = self.layout.x, tallies(self.trials, self.layout.grouping.number)
+        grouping = self.layout.grouping
+        units = {name: grouping.label(name, grouping.values(name).fillna(0).max()) for name in self.metrics}
+        x, ended = self.layout.x, tallies(self.trials, grouping.number)
         lines = [["Panel", "Series", labels.axis(x), "Trials", *(unit[0] for unit in units.values())]]
         for panel in self.layout.panels:
             for series, points in panel.points.items():
-                lines += [[panel.title, series.label, labels.value(x, point.x), ended[point.number],
+                lines += [[panel.title, series.label, self.layout.x_names[point.x], ended[point.number],
                            *(_spread(point.summary(name), unit[1]) for name, unit in units.items())]
                           for point in points]
         repeats_series = x == (self.figure.series or ["reclaimer"])[0]
@@ -74,6 +80,8 @@ def arrange(figure: Figure, trials: DataFrame) -> Section:
          else section.metrics).append(metric)
     for metric in section.unmeasured:
         say(f"warning: no trial of the figure {figure.name} measured {metric}")
+    for reason in section.idle:
+        say(f"warning: in the figure {figure.name}, {reason}")
     if figure.kind == "frontier" and section.metrics:
         section.at_equal_garbage = frontier.at_equal_garbage(section.layout, section.metrics[0])
     return section

@@ -23,6 +23,7 @@ _PANELS_PER_IMAGE = 12
 _MIN_WIDTH_INCHES = 5.0
 _CHARACTERS_PER_INCH = {"sans-serif": 14.5, "STIXGeneral": 18.5}  # In the sizes that we give them.
 _GAP_INCHES = 0.06
+_MOST_LINES_OF_DIFFERENCES = 1
 
 
 class Entry(NamedTuple):
@@ -101,7 +102,10 @@ def frame(canvas: Canvas, panels_height: float, figure: Figure, entries: list[En
     legend = _legend(canvas, entries)
     heading = canvas.text(0.5, 1, wrap(figure.title, 0.75 * width), ha="center", va="top", size=10,
                           weight="bold")
-    notes = "\n".join(wrap(text, 1.15 * width) for text in (footnote, figure.differs) if text)
+    differs = wrap(figure.differs, 1.15 * width)
+    if differs.count("\n") >= _MOST_LINES_OF_DIFFERENCES:
+        differs = "The report says how this differs from the paper's figure."
+    notes = "\n".join(filter(None, [wrap(footnote, 1.15 * width), differs]))
     foot = canvas.text(0.5, 0, notes, ha="center", va="bottom", size=7, color="0.3")
     title_band, legend_band, foot_band = (_inches(canvas, each)[1] + _GAP_INCHES
                                           for each in (heading, legend, foot))

@@ -67,7 +67,8 @@ def _standing(section: Section, metric: str, own: Series, logs: DataFrame, anyti
         return None
     sign = 1 if metric in columns.RATES else -1
     found = {name: estimates.of_logs(each, estimates.ERROR / len(rounds), anytime)
-             for name, each in sorted(rounds.items(), key=lambda item: sign * statistics.fmean(item[1]))}
+             for name, each in sorted(sorted(rounds.items()),
+                                      key=lambda item: sign * statistics.fmean(item[1]))}
     ends = [each.interval or (0, math.inf) for each in found.values()]
     ahead, behind = ([low > 1 for low, _ in ends], [high < 1 for _, high in ends])[::sign]
     lacking, unsteady = _flaws(section, metric, own)

@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 
 # A family shares a shape and its members differ in fill, so that no two look alike in greyscale.
 _FILLS = ("full", "none", "left", "bottom")
@@ -47,6 +47,9 @@ _SIZES: dict[object, float] = {
     **dict.fromkeys(("*", _FIRST_OWN[0], *_OTHER_MARKERS), 8.0),
     **dict.fromkeys((*"^v<>XPd", _TRAPEZOID, _CUP, _HOURGLASS, _BOW_TIE), 5.7)}
 
+_SHADES = (0.72, 0.16, 0.38, 0.55)  # Of lightness.
+_LEAST_STEP_IN_LIGHTNESS = 0.15
+
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "||||", "oo")
 
 RC = {
@@ -68,6 +71,15 @@ def _by_name(name: str, attempt: int = 0) -> Look:
     colour = to_hex(colorsys.hls_to_rgb(hue / 256, 0.28 + 0.17 * light / 256, 0.85))
     turn, step = divmod(attempt, len(_OTHER_MARKERS))
     return _OTHER_MARKERS[(shape + step) % len(_OTHER_MARKERS)], _FILLS[(fill + turn) % 2], colour
+
+
+def _shade(colour: str, variant: int) -> str:
+    """Further settings of a scheme keep its hue, and differ clearly from the first in lightness."""
+    if not variant:
+        return colour
+    hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    others = [each for each in _SHADES if abs(each - lightness) >= _LEAST_STEP_IN_LIGHTNESS]
+    return str(to_hex(colorsys.hls_to_rgb(hue, others[(variant - 1) % len(others)], saturation)))
 
 
 def is_shipped(name: str) -> bool:
@@ -97,9 +109,10 @@ class Palette:
     def colour(self, name: str) -> str:
         return self._look(name)[2]
 
-    def marker(self, name: str) -> dict[str, Any]:
+    def marker(self, name: str, variant: int = 0, colour: str = "") -> dict[str, Any]:
         """Properties for a matplotlib line."""
-        shape, fill, colour = self._look(name)
+        shape, fill, usual = self._look(name)
+        colour = colour or _shade(usual, variant)
         hollow, own = fill == "none", self.stands_out(name)
         halved = fill not in ("full", "none")  # Its white half shows only with a thin edge and some room.
         size = self.size * _SIZES.get(shape, 5) * (1.25 if own else 1.15 if halved else 1)
@@ -108,8 +121,8 @@ class Palette:
                 "fillstyle": "full" if hollow else fill, "markerfacecolor": "white" if hollow else colour,
                 "markerfacecoloralt": "white", "markeredgewidth": self.size * (0.55 if halved else 0.9)}
 
-    def bar(self, name: str, variant: int) -> dict[str, Any]:
-        colour, own = self.colour(name), self.stands_out(name)
+    def bar(self, name: str, variant: int, colour: str = "") -> dict[str, Any]:
+        colour, own = colour or self.colour(name), self.stands_out(name)
         return {"facecolor": colour + ("8c" if own else "59"), "edgecolor": colour,
                 "linewidth": self.size * (2 if own else 1), "hatch": _HATCHES[variant % len(_HATCHES)]}
 

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from experiments.formats import timeline
-from experiments.formats.manifest import Figure
+from experiments.formats.manifest import WHOLE_TRIAL, Figure
 from experiments.formats.text import counted
 from experiments.formats.timeline import Event, Timeline
 
@@ -27,7 +27,8 @@ _EVENTS = {"batches": ("batch", "freeing a batch"),
 _BOX_COLOURS = ["#e69f00", "#7f3b08"]
 _DOT: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.2, "color": "#0050c8"}
 _GARBAGE: dict[str, Any] = {"color": "#333333", "linewidth": 0.8}
-_MOST_ROWS = 20
+_ROW_INCHES = 0.12
+_MOST_INCHES_OF_ROWS = 4.0
 _BOXES_PER_ROW = 40
 _MOST_VECTOR_POINTS = 3000
 _PANEL_WIDTH_INCHES = 4.6
@@ -73,8 +74,13 @@ def span(panels: list[Trace], event: str) -> float:
                for panel in panels if (each := panel.events))
 
 
+def _asked_span(figure: Figure) -> float:
+    """In milliseconds, or 0 if the figure leaves it open."""
+    return math.inf if figure.span == WHOLE_TRIAL else float(figure.span.removesuffix("ms") or 0)
+
+
 def draw(figure: Figure, layout: Layout, panels: list[Trace], palette: style.Palette) -> Canvas:
-    columns = min(len(panels), 2)
+    columns = min(len(panels), figure.columns or 2)
     canvas = sheet.blank(_PANEL_WIDTH_INCHES * columns)
     paint(canvas, figure, panels, columns, palette)
     sheet.frame(canvas, math.ceil(len(panels) / columns) * row_inches(figure, panels), figure,
@@ -87,8 +93,8 @@ def footnote(layout: Layout) -> str:
 
 
 def _upper_inches(figure: Figure, panels: list[Trace]) -> float:
-    threads = max((min(panel.events.workers, _MOST_ROWS) for panel in panels if panel.events), default=1)
-    return max(0.9, 0.12 * threads) if figure.kind in _EVENTS else 0
+    threads = max((panel.events.workers for panel in panels if panel.events), default=1)
+    return min(max(0.9, _ROW_INCHES * threads), _MOST_INCHES_OF_ROWS) if figure.kind in _EVENTS else 0
 
 
 def row_inches(figure: Figure, panels: list[Trace]) -> float:
@@ -104,7 +110,7 @@ def paint(canvas: Canvas, figure: Figure, panels: list[Trace], columns: int, pal
             # Preemption sets a time scale of its own.
             alike = [other for other in panels if other.oversubscribed == panel.oversubscribed]
             event = _EVENTS[figure.kind][0]
-            _timeline(upper, lower, panel.events, event, span(alike, event))
+            _timeline(upper, lower, panel.events, event, _asked_span(figure) or span(alike, event))
         else:
             upper = canvas.add_subplot(grid[index])
             _by_epoch(upper, panel, palette)
@@ -135,19 +141,21 @@ def _timeline(upper: Axes, lower: Axes, trace: Timeline, event: str, millisecond
     def within(name: str) -> list[Event]:
         return [each for each in trace.named(name) if each.end >= start and each.start <= end]
 
-    rows = min(trace.workers, _MOST_ROWS)
+    rows = trace.workers
     boxes, epochs = within(event), within("epoch")
+    by_thread: dict[int | None, list[tuple[float, float]]] = {}
+    for box in boxes:
+        by_thread.setdefault(box.thread, []).append((box.start, box.end - box.start))
     for row in range(rows):
-        own = [(each.start, each.end - each.start) for each in boxes if each.thread == row]
         # The edge keeps a box visible that is narrower than a pixel.
-        upper.broken_barh(own, (row - 0.35, 0.7), color=_BOX_COLOURS, linewidth=0.4,
+        upper.broken_barh(by_thread.get(row, []), (row - 0.35, 0.7), color=_BOX_COLOURS, linewidth=0.4,
                           rasterized=len(boxes) > _MOST_VECTOR_POINTS)
-    dots = [(each.start, float(row)) for each in epochs for row in (each.thread or 0, -1) if row < rows]
+    all_row = -max(1, rows * _ROW_INCHES / _MOST_INCHES_OF_ROWS)  # Clear of rows that are squeezed together.
+    dots = [(each.start, float(row)) for each in epochs for row in (each.thread or 0, all_row) if row < rows]
     _plot(upper, [x for x, _ in dots], [y for _, y in dots], **_DOT)
     shown = list(range(0, rows, math.ceil(rows / 8)))
-    upper.set_yticks([-1, *shown], ["all", *map(str, shown)])
-    upper.set(ylim=(-1.6, rows - 0.4),
-              ylabel="Thread" if rows == trace.workers else f"Thread (of {trace.workers})")
+    upper.set_yticks([all_row, *shown], ["all", *map(str, shown)])
+    upper.set(ylim=(1.6 * all_row, rows - 0.4), ylabel="Thread")
     upper.grid(False)
     samples = sorted((each.start, each.value) for name in ("epoch", "garbage") for each in trace.named(name)
                      if each.value is not None)

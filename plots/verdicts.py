@@ -13,7 +13,7 @@ from experiments.formats import columns, results
 from experiments.formats.manifest import Claim, Manifest
 from experiments.formats.text import counted, replace_file
 
-from . import frames, observations
+from . import frames, mechanisms, observations
 from .evidence import Evidence, weigh
 
 FILE_NAME = "verdicts.csv"
@@ -121,10 +121,16 @@ def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
         yield str(gap)
 
 
-def judge(claim: Claim, run: Manifest, by_id: DataFrame) -> Finding:
+def judge(claim: Claim, run: Manifest, by_id: DataFrame,
+          idle_lines: Mapping[str, list[str]] | None = None) -> Finding:
+    """`idle_lines` has the trials in which a mechanism that a figure requires never ran, by the reason."""
     evidence = weigh(claim, claim.contrasts, by_id)
     controls = {each.name: weigh(claim, each.contrasts, by_id) for each in claim.controls}
     trials = by_id[by_id.index.isin([each for point in claim.contrasts for each in point.of + point.over])]
+    idle = [*mechanisms.idle_schemes(trials, claim.requires),
+            *(reason for reason, ids in (idle_lines or {}).items() if trials.index.isin(ids).any())]
+    if idle:
+        evidence.flaw = f"its mechanism never ran: {idle[0]}"
     lacking = " and ".join(_lacking(claim, run, trials))
     verdict, reason = (OTHER_HARDWARE, lacking) if lacking else _decide(claim, evidence, controls)
     if machine := next(filter(None, observations.distinct(trials, "simulated")), ""):

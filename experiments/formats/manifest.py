@@ -24,6 +24,22 @@ SUMMARIES = ("mean", "max", "min")
 
 INTERVAL, RANGE = ERROR_BARS = ("interval", "range")
 
+# What a measure can be given for each of, and the column that counts them.
+DIVISORS = {"thread": "threads", "operation": "ops"}
+
+COLOUR = "#[0-9a-f]{6}"
+WHOLE_TRIAL = "all"
+MOST_COLUMNS = 6
+
+
+@dataclass
+class Label:
+    """The words, the colour or both for the trials that have certain values of some settings."""
+    text: str = ""
+    colour: str = ""
+    settings: list[str] = field(default_factory=list)
+    trial_ids: list[str] = field(default_factory=list)
+
 
 @dataclass
 class Figure:
@@ -42,7 +58,14 @@ class Figure:
     baseline: str = ""  # A scheme over whose speed that of the others is drawn too.
     precision: float = 0  # If not 0, the number of rounds followed from the results.
     command: str = ""
-    trial_ids: list[str] = field(default_factory=list)
+    trial_ids: list[str] = field(default_factory=list)  # In the order of the experiment file.
+    panels: list[str] = field(default_factory=list)  # The settings that order them first.
+    columns: int = 0
+    share_y: bool = False
+    per: dict[str, str] = field(default_factory=dict)  # By measure: a key of DIVISORS.
+    span: str = ""  # Of a timeline: WHOLE_TRIAL, or milliseconds such as "2.5ms".
+    labels: list[Label] = field(default_factory=list)
+    requires: list[str] = field(default_factory=list)  # Events that must happen in each line counting them.
 
 
 @dataclass
@@ -74,6 +97,7 @@ class Claim:
     controls: list[Control] = field(default_factory=list)
     no_control: str = ""  # Why none can exist.
     precision: float = 0  # If not 0, the number of rounds followed from the results.
+    requires: list[str] = field(default_factory=list)  # Events that must happen in its trials.
 
 
 @dataclass
@@ -115,6 +139,25 @@ def write(folder: Path, manifest: Manifest) -> None:
     replace_file(folder / FILE_NAME, json.dumps(dataclasses.asdict(manifest), indent=1).encode() + b"\n")
 
 
+def _check(figure: Figure) -> None:
+    if not FIGURE_NAME.fullmatch(figure.name):
+        raise ValueError(f"{figure.name!r} is no name for a figure")
+    if figure.kind not in KINDS:
+        raise ValueError(f"{figure.kind!r} is no kind of figure")
+    if figure.kind == HEAT_MAP and len(figure.y) != 2:
+        raise ValueError(f"the heat map {figure.name!r} needs two measures")
+    if figure.error_bars not in ERROR_BARS:
+        raise ValueError(f"{figure.error_bars!r} is no kind of error bar")
+    if not 0 <= figure.columns <= MOST_COLUMNS:
+        raise ValueError(f"{figure.columns} is no number of columns")
+    if not re.fullmatch(rf"|{WHOLE_TRIAL}|[0-9]+(\.[0-9]+)?ms", figure.span):
+        raise ValueError(f"{figure.span!r} is no span of a timeline")
+    if bad := [each for each in figure.per.values() if each not in DIVISORS]:
+        raise ValueError(f"a measure cannot be given for each {bad[0]!r}")
+    if bad := [each.colour for each in figure.labels if not re.fullmatch(f"|{COLOUR}", each.colour)]:
+        raise ValueError(f"{bad[0]!r} is no colour")
+
+
 def read(folder: Path) -> Manifest:
     """The folder's manifest, or an empty one."""
     path = plain_or_gzipped(folder / FILE_NAME)
@@ -122,14 +165,8 @@ def read(folder: Path) -> Manifest:
         return Manifest()
     try:
         manifest: Manifest = _build(Manifest, json.loads(read_text(path)))
-        if bad := [figure.name for figure in manifest.figures if not FIGURE_NAME.fullmatch(figure.name)]:
-            raise ValueError(f"{bad[0]!r} is no name for a figure")
-        if bad := [figure.kind for figure in manifest.figures if figure.kind not in KINDS]:
-            raise ValueError(f"{bad[0]!r} is no kind of figure")
-        if bad := [each.name for each in manifest.figures if each.kind == HEAT_MAP and len(each.y) != 2]:
-            raise ValueError(f"the heat map {bad[0]!r} needs two measures")
-        if bad := [figure.error_bars for figure in manifest.figures if figure.error_bars not in ERROR_BARS]:
-            raise ValueError(f"{bad[0]!r} is no kind of error bar")
+        for figure in manifest.figures:
+            _check(figure)
         if bad := [claim.summary for claim in manifest.claims if claim.summary not in SUMMARIES]:
             raise ValueError(f"{bad[0]!r} is no summary of a claim")
     except ValueError as error:

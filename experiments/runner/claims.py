@@ -1,72 +1,20 @@
 """Reads the claims of an experiment file, and finds the trials that test each."""
 
 import itertools
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 from ..formats.manifest import SUMMARIES, Claim, Contrast, Control
 from ..formats.text import InputError, snake_case, unknown
-from . import options, values
+from . import options, selection, values
 from .document import Entry
-from .experiment import Experiment, metrics_of, prose_of
-from .options import Settings, Vocabulary
+from .experiment import Experiment, events_of, metrics_of, prose_of
+from .options import Vocabulary
 from .plan import Plan, Trial
+from .selection import Filter, keys, select, variants
 
 _SIDES = ("of", "over", "where")
 _BOUNDS = ("at_least", "at_most")
 _PROSE = ("text", "paper", "no_control")
 _NEEDS = ("cpus", "sockets", "htm")
-_EXTREMES = {"least": min, "most": max}
-_ORDERED = ("threads", "duration", "key_range", "ops", "stalled", "think", "threshold", "range", "range_size",
-            "range_threads", "readers", "value_bytes")
-
-
-@dataclass(frozen=True)
-class _Wish:
-    """One value of a key: some settings, or the least or the most that there is."""
-    typed: str
-    settings: Settings
-    extreme: str = ""
-
-
-_Filter = dict[str, list[_Wish]]  # One wish of each key has to hold.
-
-
-def _filter(entry: Entry, vocabulary: Vocabulary) -> _Filter:
-    found: _Filter = {}
-    for key, each in entry.table().items():
-        with each.blamed():
-            if key in _ORDERED and str(each.value).strip().lower() in _EXTREMES:
-                found[key] = [_Wish(f"{values.word(each.value)} {key}", {}, values.word(each.value))]
-            else:
-                named = key in (*options.TRIPLE, "free")
-                found[key] = [_Wish(str(item.value) if named else f"{key} {item.value}",
-                                    vocabulary.parse(key, item.value)) for item in each.items()]
-    return found
-
-
-def _keys(side: _Filter) -> set[str]:
-    return {each for key, wishes in side.items() for wish in wishes for each in wish.settings or [key]}
-
-
-def _variants(side: _Filter) -> Iterator[_Filter]:
-    """A filter for each way to pick one wish of each key."""
-    for wishes in itertools.product(*side.values()):
-        yield {key: [wish] for key, wish in zip(side, wishes)}
-
-
-def _select(side: _Filter, trials: Iterable[Trial]) -> list[Trial]:
-    kept = [trial for trial in trials
-            if all(any(wish.settings.items() <= (options.OFF | trial.settings).items() for wish in wishes)
-                   for wishes in side.values())]
-    for key, (wish, *_) in side.items():
-        if wish.extreme:
-            sizes = {trial.id: float(re.sub("[a-z]", "", (options.OFF | trial.settings).get(key, "0")))
-                     for trial in kept}
-            extreme = _EXTREMES[wish.extreme](sizes.values(), default=0)
-            kept = [trial for trial in kept if sizes[trial.id] == extreme]
-    return kept
 
 
 def _needs(entry: Entry) -> dict[str, float]:
@@ -95,10 +43,13 @@ def _apply(claim: Claim, key: str, entry: Entry, plan: Plan) -> None:
         claim.bounds[key] = float(values.quantity(entry.value, {"": 1}, "1.5"))
     elif key == "summary":
         claim.summary = values.choice(*SUMMARIES)(entry.value)
+    elif key == "requires":
+        claim.requires = events_of(entry)
     elif key == "needs":
         claim.needs = _needs(entry)
     elif key not in (*_SIDES, "control"):
-        raise unknown("key", key, [*_PROSE, "figure", "y", "needs", "summary", "control", *_BOUNDS, *_SIDES])
+        raise unknown("key", key, [*_PROSE, "figure", "y", "needs", "requires", "summary", "control",
+                                   *_BOUNDS, *_SIDES])
 
 
 def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[str]]:
@@ -115,9 +66,9 @@ def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[str]]:
     return {key: [trial.id for trial in alike] for key, alike in points.items()}
 
 
-def _contrasts(of: _Filter, upper: list[Trial], over: _Filter, lower: list[Trial],
+def _contrasts(of: Filter, upper: list[Trial], over: Filter, lower: list[Trial],
                compared: set[str]) -> list[Contrast]:
-    above, below = ([_points(_select(each, trials), compared) for each in _variants(side)]
+    above, below = ([_points(select(each, trials), compared) for each in variants(side)]
                     for side, trials in ((of, upper), (over, lower)))
     found = {(top[key][0], bottom[key][0]): Contrast(top[key], bottom[key])
              for top, bottom in itertools.product(above, below) for key in sorted(top.keys() & bottom.keys())}
@@ -127,16 +78,16 @@ def _contrasts(of: _Filter, upper: list[Trial], over: _Filter, lower: list[Trial
     return distinct
 
 
-def _control(change: _Filter, claim: Claim, sides: list[_Filter], trials: list[Trial]) -> Control:
+def _control(change: Filter, claim: Claim, sides: list[Filter], trials: list[Trial]) -> Control:
     """The claim again, with other values for keys of `where`, and else of `of`."""
     of, over, where = sides
     shared = {key: wishes for key, wishes in change.items() if key in where}
     own = {key: wishes for key, wishes in change.items() if key not in where}
-    upper = lower = _select(where | shared, trials)
+    upper = lower = select(where | shared, trials)
     if not shared:  # A key that only the control names must not change the denominator.
         ids = {each for contrast in claim.contrasts for each in contrast.over}
         lower = [trial for trial in upper if trial.id in ids]
-    contrasts = _contrasts(of | own, upper, over, lower, _keys(of) | _keys(over) | _keys(own))
+    contrasts = _contrasts(of | own, upper, over, lower, keys(of) | keys(over) | keys(own))
     if contrasts and contrasts == claim.contrasts:
         raise InputError("this control selects the same trials as its claim")
     return Control(", ".join(wish.typed for wish, in change.values()), contrasts)
@@ -153,16 +104,21 @@ def _claim(name: str, entry: Entry, plan: Plan, vocabulary: Vocabulary) -> Claim
         raise InputError("a claim needs at_least or at_most")
     if "control" in table and claim.no_control:
         raise InputError("a claim has either a control or a reason for none")
-    of, over, where = sides = [_filter(table[key], vocabulary) if key in table else {} for key in _SIDES]
+    of, over, where = sides = [selection.parse(table[key].table(), vocabulary) if key in table else {}
+                               for key in _SIDES]
     trials = plan.in_order(claim.figures)
     if not any(options.REVISION in side for side in sides):
         trials = [trial for trial in trials if options.REVISION not in trial.settings]
-    within = _select(where, trials)
-    claim.contrasts = _contrasts(of, within, over, within, _keys(of) | _keys(over))
+    within = select(where, trials)
+    claim.contrasts = _contrasts(of, within, over, within, keys(of) | keys(over))
+    if claim.requires and claim.contrasts:
+        with table["requires"].blamed():
+            plan.check_events(claim.requires, [trial_id for each in claim.contrasts
+                                               for trial_id in each.of + each.over])
     for item in table["control"].items() if "control" in table else []:
         with item.blamed():
             claim.controls += [_control(each, claim, sides, trials)
-                               for each in _variants(_filter(item, vocabulary))]
+                               for each in variants(selection.parse(item.table(), vocabulary))]
     return claim
 
 

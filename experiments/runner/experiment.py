@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..formats import columns
-from ..formats.manifest import ERROR_BARS, FIGURE_NAME, HEAT_MAP, KINDS, Figure
+from ..formats.manifest import (DIVISORS, ERROR_BARS, FIGURE_NAME, HEAT_MAP, KINDS, MOST_COLUMNS, WHOLE_TRIAL,
+                                Figure)
 from ..formats.text import InputError, snake_case, unknown
 from . import document, options, values
 from .document import Entry
@@ -39,6 +40,8 @@ class Sweep:
     precision: float = 0
     max_trials: int = 30
     timeout: float | None = None
+    labels: list[Entry] = field(default_factory=list)  # They are resolved once the trials are known.
+    requires: Entry | None = None
 
     @property
     def most_trials(self) -> int:
@@ -71,13 +74,41 @@ def _settings(entry: Entry) -> list[str]:
     return list(dict.fromkeys(map(_setting, entry.items())))
 
 
+def _metric(metric: str) -> str:
+    cell, _, name = metric.partition(".")
+    if metric not in columns.METRICS and not (name and cell in columns.PACKED_METRICS):
+        raise unknown("column", metric, [*columns.METRICS, "events.NAME", "papi.NAME"])
+    return metric
+
+
+def _words(entry: Entry) -> list[str]:
+    return list(dict.fromkeys(snake_case(values.word(item.value)) for item in entry.items()))
+
+
 def metrics_of(entry: Entry) -> list[str]:
-    metrics = [snake_case(values.word(item.value)) for item in entry.items()]
-    for metric in metrics:
-        cell, _, name = metric.partition(".")
-        if metric not in columns.METRICS and not (name and cell in columns.PACKED_METRICS):
-            raise unknown("column", metric, [*columns.METRICS, "events.NAME", "papi.NAME"])
-    return list(dict.fromkeys(metrics))
+    return list(map(_metric, _words(entry)))
+
+
+def events_of(entry: Entry) -> list[str]:
+    return [word.removeprefix("events.") for word in _words(entry)]
+
+
+def _divisors(entry: Entry) -> dict[str, str]:
+    """TOML reads the dot of a bare events.NAME as that of a table."""
+    found = {}
+    for key, each in entry.table().items():
+        inner = each.table() if key in columns.PACKED_METRICS else {}
+        for metric, own in ({f"{key}.{name}": own for name, own in inner.items()} or {key: each}).items():
+            with own.blamed():
+                found[_metric(metric)] = values.choice(*DIVISORS)(own.value)
+    return found
+
+
+def _span(entry: Entry) -> str:
+    word = values.word(entry.value)
+    if word == "auto":
+        return ""
+    return word if word == WHOLE_TRIAL else values.duration(entry.value)
 
 
 def _axis_scale(entry: Entry) -> str:
@@ -88,6 +119,8 @@ _FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
     "title": prose_of, "caption": prose_of, "x": _setting, "series": _settings, "y": metrics_of,
     "x_scale": _axis_scale, "y_scale": _axis_scale, "kind": lambda entry: values.choice(*KINDS)(entry.value),
     "error_bars": lambda entry: values.choice(*ERROR_BARS)(entry.value),
+    "panels": _settings, "columns": lambda entry: int(values.count(1, MOST_COLUMNS)(entry.value)),
+    "share_y": lambda entry: values.switch(entry.value) == "true", "per": _divisors, "span": _span,
 }
 _FILE_KEYS = ("format_version", "title", "description", "paper", "paper_machine", "figure", "claim")
 
@@ -153,7 +186,7 @@ def _sweep(name: str, entry: Entry, layers: list[dict[str, Entry]], vocabulary: 
             raise InputError("a figure's name is up to 60 letters, digits and underscores")
     for layer in layers:
         axes: dict[str, Axis] = {}
-        for key, each in _with_tunables(layer).items():
+        for key, each in with_tunables(layer).items():
             with each.blamed():
                 _apply(sweep, axes, key, each, vocabulary)
         for key in axes:
@@ -184,6 +217,10 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         setattr(sweep.figure, key, _FIGURE_KEYS[key](entry))
     elif key == "baseline":
         sweep.figure.baseline = vocabulary.parse("reclaimer", entry.value)["reclaimer"]
+    elif key == "labels":
+        sweep.labels += entry.items()
+    elif key == "requires":
+        sweep.requires, sweep.figure.requires = entry, events_of(entry)
     elif key == "differs":
         sweep.figure.differs = f"{prose_of(entry)} {sweep.figure.differs}".strip()
     elif key in ("trials", "max_trials"):
@@ -204,11 +241,11 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         raise InputError("this key belongs at the top of the file, before any [table]")
     else:
         raise unknown("key", entry.path[-1],
-                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "baseline", "differs", "trials",
-                       "max_trials", "precision", "timeout", "scale"])
+                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "baseline", "labels", "requires",
+                       "differs", "trials", "max_trials", "precision", "timeout", "scale"])
 
 
-def _with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:
+def with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:
     """The table, with a key "set.NAME" for each entry of a table `set`."""
     if "set" not in table or not isinstance(table["set"].value, dict):
         return table
@@ -224,7 +261,7 @@ def _choices(key: str, item: Entry, vocabulary: Vocabulary) -> list[Choice]:
         if key in options.TRIPLE:
             return [Choice({key: settings.pop(key)}, settings)]
         return [Choice(settings, {})]
-    table = _with_tunables(item.table())
+    table = with_tunables(item.table())
     if key not in table:
         raise InputError(f"a table in this list needs the key {key!r} itself")
     own, tied = table.pop(key), {}

@@ -116,6 +116,13 @@ class Plan:
         chosen = {each for figure in figures for each in self.figures[figure]}
         return sorted(map(self.trials.__getitem__, chosen), key=lambda trial: (trial.repetition, trial.point))
 
+    def check_events(self, events: Iterable[str], trial_ids: Iterable[str]) -> None:
+        """Refuses an event that none of the trials counts, since requiring it could never fail."""
+        trials = [self.trials[each].settings for each in trial_ids]
+        counted = {name for each in trials for name in self.catalogue.events(each["ds"], each["reclaimer"])}
+        for name in (name for name in events if trials and name not in counted):
+            raise unknown("event of these schemes", name, counted)
+
 
 def make(experiment: Experiment, project: Project, simulation: Simulation | None = None) -> Plan:
     size = sum(sweep.most_trials * math.prod(len(axis.choices) for axis in sweep.axes.values())
@@ -136,6 +143,12 @@ def make(experiment: Experiment, project: Project, simulation: Simulation | None
     for sweep, each in zip(experiment.sweeps, points):
         with sweep.entry.blamed():
             _add(plan, sweep, each)
+    for sweep in experiment.sweeps:
+        if sweep.requires:
+            # One at the top of the file need not concern every figure.
+            heirs = [each.figure.name for each in experiment.sweeps if each.requires == sweep.requires]
+            with sweep.requires.blamed():
+                plan.check_events(sweep.figure.requires, itertools.chain(*map(plan.figures.__getitem__, heirs)))
     return plan
 
 

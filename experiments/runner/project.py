@@ -36,6 +36,11 @@ class Catalogue:
     with_value_bytes: set[str]
     display_names: dict[str, dict[str, str]]  # Those that are declared, under "reclaimer" and "ds".
     peers: dict[str, str]  # Those that were named as schemes, each with what to install for it, if anything.
+    scheme_events: dict[str, list[str]]
+    structure_events: dict[str, list[str]]  # Those of its transactions.
+
+    def events(self, ds: str, reclaimer: str) -> list[str]:
+        return self.scheme_events.get(reclaimer, []) + self.structure_events.get(ds, [])
 
     def tunables(self, ds: str, reclaimer: str) -> Tunables:
         if reclaimer in self.peers:
@@ -129,7 +134,11 @@ class Project:
             display_names={key: {name: traits["display_name"] for name, traits in described[group].items()
                                  if traits.get("display_name")}
                            for key, group in (("reclaimer", "reclaimers"), ("ds", "structures"))},
-            peers={name: peers.missing(name) for name in named_peers})
+            peers={name: peers.missing(name) for name in named_peers},
+            scheme_events={name: traits.get("events", []) for name, traits in described["reclaimers"].items()},
+            structure_events={name: described.get("transaction_events", [])
+                              for name, traits in described["structures"].items()
+                              if traits.get("transactions")})
 
     def first_refusal(self, lines: list[list[str]], elsewhere: bool, jobs: int) -> tuple[int, str] | None:
         """Each line is a structure, a scheme and options. The index of one that a driver would refuse."""

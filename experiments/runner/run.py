@@ -7,7 +7,7 @@ from pathlib import Path
 from ..formats import manifest
 from ..formats.columns import Row
 from ..formats.text import InputError, counted, say, snake_case
-from . import claims, commit, cost, experiment, machine, options, order, plan, rounds, slicing
+from . import claims, commit, cost, experiment, labels, machine, options, order, plan, rounds, slicing
 from .options import Vocabulary
 from .project import Project
 from .simulation import Simulation, shorten
@@ -40,6 +40,7 @@ class Run:
             shorten(self.experiment)
         self.plan = plan.make(self.experiment, project, request.simulation)
         self.claims = claims.resolve(self.experiment, self.plan, vocabulary)
+        labels.resolve(self.experiment, self.plan, vocabulary)
         self.figures = [name for name in self.plan.figures if name in request.only or not request.only]
         # With those that `precision` may never ask for.
         self.trials = self._with_slices(order.arrange(

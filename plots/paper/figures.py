@@ -54,6 +54,8 @@ def _grid(section: Section, venue: Venue) -> tuple[int, float]:
         return panels * metrics, venue.column
     if panels * metrics <= most:
         return panels * metrics, venue.page
+    if 0 < section.figure.columns <= most:
+        return layout.columns, venue.page
     fitting = [count for count in range(most, 1, -1) if panels % count == 0]
     return (layout.columns if layout.columns in fitting and panels != 4 else [*fitting, most][0]), venue.page
 

@@ -79,6 +79,7 @@ class FakeProject:
         self.write("describe.json", json.dumps({
             "reclaimers": {name: {"bounds_garbage": name == "hp", "leaks": name == "none",
                                   "main_threshold": "threshold" * (name == "hp"),
+                                  "events": ["piggybacks"] * (name == "nbr_plus"),
                                   "tunables": [tunable("threshold")] * (name == "hp")}
                            for name in self.schemes},
             "structures": {name: {"kind": kind, "tunables": [], "node_bytes": 32, "bytes_per_key": 48,

@@ -144,6 +144,7 @@ int print_description() {
   for (const auto& scheme : catalog_schemes()) all["reclaimers"][std::string(scheme.name)] = describe(scheme);
   for (const auto& each : catalog_structures()) all["structures"][std::string(each.name)] = describe(each);
   all["free_tunables"] = describe(free_tunables);
+  all["transaction_events"] = transaction_port::events;
   std::cout << all.dump(2) << '\n';
   return 0;
 }

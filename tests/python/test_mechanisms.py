@@ -1,0 +1,75 @@
+"""A figure or a claim can require that a mechanism ran."""
+
+import pytest
+
+from experiments.formats import manifest
+from experiments.formats.manifest import Claim, Contrast, Figure
+from plots import chart, report, verdicts
+from test_claims import TWICE, having, judge
+from test_plots import THROUGHPUT, row
+from test_report import part
+
+
+@pytest.mark.parametrize("counts, verdict", [((0, 0, 0), verdicts.INCONCLUSIVE),
+                                             ((0, 2, 0), verdicts.REPRODUCED)])
+def test_a_claim_is_inconclusive_if_its_mechanism_never_ran(counts, verdict):
+    of = [(speed, {"reclaimer": "nbr_plus", "ds": "hm_list", "events": f"piggybacks={count}"})
+          for speed, count in zip(TWICE[0], counts)]
+    over = having(TWICE[1], ds="hm_list", events="scans=0")
+    finding = judge(of, over, at_least=1.5, requires=["piggybacks"])
+    assert finding.verdict == verdict
+    assert ("nbr_plus had no piggybacks on hm_list" in finding.reason) == (verdict == verdicts.INCONCLUSIVE)
+    assert judge(of, over, at_least=1.5).verdict == verdicts.REPRODUCED
+
+
+def test_a_figure_names_the_lines_in_which_it_never_ran_and_only_their_claims_are_undecided(tmp_path):
+    rows = [row(reclaimer=scheme, insert_pct=updates, threads=threads, trial=trial,
+                throughput_ops_s=speed + trial, events=f"piggybacks={(threads - 1) * (updates > 5)}" * counts)
+            for updates in (50, 5) for scheme, speed, counts in (("nbr_plus", 200, True), ("hp", 100, False))
+            for threads in (1, 2) for trial in range(3)]
+    ids = list(map(str, range(len(rows))))
+    # Both are about one thread, which has nobody to piggyback on.
+    claims = [Claim(name, figures=["f"], bounds={"at_least": 1.5},
+                    contrasts=[Contrast(ids[start:start + 3], ids[start + 6:start + 9])])
+              for name, start in (("updates", 0), ("searches", 12))]
+    found = part(rows, claims=claims)
+    found.manifest.figures = [Figure("f", y=[THROUGHPUT], requires=["piggybacks"], trial_ids=ids)]
+    reason = "nbr_plus had no piggybacks on hm_list, 5i-50d"
+    assert [(each.verdict, reason in each.reason) for each in found.findings] == [
+        (verdicts.REPRODUCED, False), (verdicts.INCONCLUSIVE, True)]
+    [section] = found.sections
+    assert reason in chart.footnote(section.figure, section.layout, [THROUGHPUT], section.layout.panels)
+    assert f"requires never ran: {reason}." in report.write(tmp_path, [found], []).read_text()
+
+
+FILE = """
+ds = "hm_list"
+trials = 1
+{top}
+[figure.a]
+reclaimer = ["nbr_plus", "debra", "hp"]
+[figure.b]
+reclaimer = "debra"
+{figure}
+[claim.c]
+text = "t"
+figure = "a"
+of.reclaimer = "hp"
+over.reclaimer = "debra"
+at_least = 1
+{claim}
+"""
+NOTHING = {"top": "", "figure": "", "claim": ""}
+
+
+def test_a_requirement_at_the_top_need_not_concern_every_figure(project):
+    assert project.run(FILE.format(**NOTHING | {"top": 'requires = "events.piggybacks"'})) == 0
+    assert [each.requires for each in manifest.read(project.out).figures] == [["piggybacks"]] * 2
+
+
+@pytest.mark.parametrize("place, event, message", [
+    ("top", "pigybacks", "did you mean 'piggybacks'"), ("figure", "piggybacks", "figure.b.requires"),
+    ("claim", "piggybacks", "claim.c.requires")])
+def test_an_event_that_nothing_there_counts_is_refused(project, capfd, place, event, message):
+    assert project.run(FILE.format(**NOTHING | {place: f'requires = "{event}"'})) == 2
+    assert message in capfd.readouterr().err and not project.log("build")
