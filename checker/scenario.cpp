@@ -60,6 +60,9 @@ class author {
     if (plan_.shape != shape::old && variety_.one_in(4)) spread_keys_and_values(plan_, variety_, sequence_);
     if (pair_.structure.value_bytes.offered && plan_.shape == shape::brief && seed_ % 16 == 7)
       plan_.config.value_bytes = 1 + seed_ / 16 % 24;
+    // Any key fits in 19 digits.
+    if (pair_.structure.key_bytes.offered && plan_.shape == shape::brief && seed_ % 16 == 11)
+      plan_.config.key_bytes = 19 + seed_ / 16 % 8;
     if (pair_.has_range) add_range_queries(plan_, seed_);
     if (has_defaults_) plan_.config = plan_.config.resolved(pair_.tunables);
     return std::move(plan_);

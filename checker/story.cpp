@@ -234,6 +234,7 @@ void tell_settings(std::ostream& out, const scenario& plan) {
       << (plan.policy.reuses_addresses ? "addresses reused" : "freed nodes quarantined")
       << ", free=" << policies[static_cast<std::size_t>(plan.config.free)];
   if (plan.config.value_bytes != 0) out << " value_bytes=" << plan.config.value_bytes;
+  if (plan.config.key_bytes != 0) out << " key_bytes=" << plan.config.key_bytes;
   for (const auto& [name, value] : plan.config.values()) out << ' ' << name << '=' << value;
   out << '\n';
 }

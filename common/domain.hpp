@@ -40,6 +40,8 @@ class domain {
       (sizeof(detail::require_sound_pair<detail::why_unsound(scheme, detail::traits_of<Structures>())>) +
        ... + 1) > 0);
 
+  static constexpr bool can_enlarge_nodes = detail::allows_value_bytes<Allocator>;
+
   using header = typename scheme_type::header;
   using thread = detail::thread<context>;
   using operation = detail::operation<context>;
@@ -91,7 +93,7 @@ class domain {
 
   // Throws std::invalid_argument for an unknown tunable or a value out of range.
   [[gnu::cold]] explicit domain(const smr::settings& config = {})
-      : settings_(require_value_bytes(config).resolved(tunables())),
+      : settings_(require_node_sizes(config).resolved(tunables())),
         shared_(settings_),
         machine_(settings_),
         threads_(std::make_unique<detail::registry<seat>>(settings_.max_threads)),
@@ -146,14 +148,19 @@ class domain {
     return self.threads_->seats()[id]->heap();
   }
 
-  [[gnu::cold]] static const smr::settings& require_value_bytes(const smr::settings& config) {
+  [[gnu::cold]] static const smr::settings& require_node_sizes(const smr::settings& config) {
     constexpr offer by_type = detail::allows_value_bytes<Allocator>
                                   ? offered
                                   : lacking("the domain's allocator is not wrapped in `with_value_bytes`");
-    for (const offer& reply : {detail::traits_of<Structures>().value_bytes..., by_type}) {
-      if (config.value_bytes != 0 && !reply.offered)
-        throw std::invalid_argument("value_bytes must be 0 here: " + std::string(reply.why_not));
-    }
+    const auto require = [](const char* name, std::size_t bytes, std::initializer_list<offer> replies) {
+      for (const offer& reply : replies) {
+        if (bytes != 0 && !reply.offered)
+          throw std::invalid_argument(name + (" must be 0 here: " + std::string(reply.why_not)));
+      }
+    };
+    require("value_bytes", config.value_bytes, {detail::traits_of<Structures>().value_bytes..., by_type});
+    require("key_bytes", config.key_bytes, {detail::traits_of<Structures>().key_bytes..., by_type});
+    require("node_padding", config.node_padding, {by_type});
     return config;
   }
 

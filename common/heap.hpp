@@ -44,7 +44,7 @@ class heap {
 
   heap(const settings& config, free_policy policy, shared_pool& shared)
       : policy_(policy),
-        tail_(config.value_bytes),
+        tail_(config),
         rate_(config.get("free_rate")),
         backlog_step_(config.get("free_backlog")),
         pool_(shared, config.get("pool_blocks")) {}

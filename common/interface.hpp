@@ -164,6 +164,7 @@ struct probe_domain {
   class operation;
   class housekeeper;
   static constexpr scheme_traits scheme{};
+  static constexpr bool can_enlarge_nodes = false;
 };
 
 template <template <class> class Structure>

@@ -38,7 +38,7 @@ std::size_t tail_bytes(const Heap& heap) {
 
 template <class Node, class Heap>
 retired_node handle_of(const Heap& heap, const Node* node) {
-  return {node, own_bytes(node) + tail_bytes<Node>(heap)};
+  return {node, heap.tail().padded(own_bytes(node) + tail_bytes<Node>(heap))};
 }
 
 // Returns `value`, which is the node's, or its complement if the node's tail is damaged. `size()` is
@@ -63,7 +63,7 @@ Node* construct_node(Heap& heap, Args&&... args) {
   static_assert(sizeof(Node) <= retired_node::max_bytes, "smrbench: a node must be smaller than 512 KiB.");
   std::size_t own = round_to_words(sizeof(Node));
   if constexpr (requires { Node::bytes_for(args...); }) own = round_to_words(Node::bytes_for(args...));
-  const std::size_t bytes = own + tail_bytes<Node>(heap);
+  const std::size_t bytes = heap.tail().padded(own + tail_bytes<Node>(heap));
   void* memory = heap.allocate(bytes);
   trace::created(memory, bytes);
   try {

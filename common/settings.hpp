@@ -15,8 +15,9 @@ namespace smr {
 
 // The most threads that one domain can hold at a time.
 inline constexpr std::size_t thread_limit = 4096;
-// The most that `settings::value_bytes` can be.
+// The most that `settings::value_bytes` and `node_padding` can be, and `key_bytes`.
 inline constexpr std::size_t value_bytes_limit = 65536;
+inline constexpr std::size_t key_bytes_limit = 256;
 
 // What becomes of a node once the scheme has declared it safe.
 enum class free_policy {
@@ -94,6 +95,14 @@ class settings {
   // The largest key range that a structure will be tuned for. A low one leaves skip lists fewer slots to
   // scan.
   std::uint64_t max_key_range = UINT64_MAX;
+  // If not 0, keys are stored and compared as text of this length. It too takes a domain `with_value_bytes`.
+  std::size_t key_bytes = 0;
+  // Added to every node, and never touched. It too takes such a domain.
+  std::size_t node_padding = 0;
+
+  [[nodiscard]] bool enlarges_nodes() const {
+    return value_bytes != 0 || key_bytes != 0 || node_padding != 0;
+  }
 
   // A scheme that cannot honour a value calls this too, so that results record what really happened.
   [[gnu::cold]] void set(std::string_view name, std::uint64_t value) {
@@ -119,6 +128,8 @@ class settings {
   [[nodiscard, gnu::cold]] settings resolved(std::span<const tunable> declared) const {
     require_range("max_threads", max_threads, 1, thread_limit);
     require_range("value_bytes", value_bytes, 0, value_bytes_limit);
+    require_range("key_bytes", key_bytes, 0, key_bytes_limit);
+    require_range("node_padding", node_padding, 0, value_bytes_limit);
     settings result = *this;
     result.values_.clear();
     for (const tunable& each : declared) {

@@ -65,6 +65,7 @@ struct structure_traits {
   offer frontier = lacking("it unlinks nodes without naming the ones that they still point to");
   // Not a matter of the scheme: whether it honours `settings::value_bytes`.
   offer value_bytes = lacking("it does not read its values through `value_of`");
+  offer key_bytes = lacking("its searches compare only integers");  // Likewise, `settings::key_bytes`.
 };
 
 namespace detail {

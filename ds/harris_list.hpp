@@ -41,8 +41,8 @@ class harris_search {
     }
   }
 
-  static std::optional<list_window<node>> look(operation& op, link<node>& head, glance goal) {
-    const std::optional<window> at = locate(op, head, goal);
+  static std::optional<list_window<node>> look(operation& op, link<node>& head, auto goal) {
+    const std::optional<window> at = locate<false>(op, head, goal);
     if (!at || at->run != at->curr) return std::nullopt;
     return *at;
   }
@@ -55,6 +55,7 @@ class harris_search {
   };
 
   // Fails if validation does.
+  template <bool Reserves = true>
   static std::optional<window> locate(operation& op, link<node>& head, auto goal) {
     unsigned prev_slot = 0;
     unsigned curr_slot = 1;
@@ -64,7 +65,7 @@ class harris_search {
     for (unsigned hops = 0; at.curr != nullptr;) {
       at.next = op.protect(next_slot, at.curr->next, at.curr);
       if (!at.next.marked()) [[likely]] {
-        if (at.curr->key >= key_of(goal)) [[unlikely]]
+        if (!is_below(at.curr, goal)) [[unlikely]]
           break;
         pass(goal, at.curr);
         at.prev = at.curr;
@@ -89,7 +90,7 @@ class harris_search {
       std::swap(curr_slot, next_slot);
       at.curr = at.next.get();
     }
-    if constexpr (!std::is_same_v<decltype(goal), glance>) op.reserve(at.prev, at.run, at.curr);
+    if constexpr (Reserves) op.reserve(at.prev, at.run, at.curr);
     return at;
   }
 

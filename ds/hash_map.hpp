@@ -21,9 +21,9 @@ class buckets {
   buckets(const settings& config, key_type key_range)
       : count_(config.get("buckets") != 0 ? config.get("buckets") : key_range / 2 + 1), heads_(count_) {}
 
-  // Fibonacci hashing, scaled to the number of buckets by a multiplication rather than a division.
-  Link& of(key_type key) const {
-    const std::uint64_t hash = key * 0x9e3779b97f4a7c15;
+  // The hash is scaled to the number of buckets by a multiplication rather than a division.
+  Link& of(auto goal) const {
+    const std::uint64_t hash = hash_of(goal);
     return heads_[static_cast<std::size_t>(__extension__ static_cast<unsigned __int128>(hash) * count_ >>
                                            64)];
   }

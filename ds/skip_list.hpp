@@ -39,7 +39,8 @@ class skip_list {
       .validation = offered,
       .restart = offered,
       .frontier = offered,  // It is empty, as no marked link is followed.
-      .value_bytes = offered};
+      .value_bytes = offered,
+      .key_bytes = offered};
   static constexpr std::array tunables = detail::tower_heights::tunables;
   static unsigned slots_in_use(const settings& config) {
     return path::slots_for(detail::tower_heights::most(config));
@@ -50,6 +51,7 @@ class skip_list {
 
   skip_list(Domain& domain, key_type key_range)
       : domain_(domain),
+        keys_(domain.settings()),
         heights_(domain.settings(), key_range),
         head_(typename Domain::housekeeper(domain).template create<node>(0U, 0U, heights_.max())) {}
   skip_list(const skip_list&) = delete;
@@ -63,8 +65,9 @@ class skip_list {
 
   std::optional<value_type> find(thread& self, key_type key) {
     require_key(key);
+    const auto written = keys_.of(key);
     operation op(self, *this, path::slots_for(1));
-    const node* match = path(op, head_, key).template search<goal::any_level>(0);
+    const node* match = path(op, head_, written.goal()).template search<goal::any_level>(0);
     if (match == nullptr) return std::nullopt;
     return op.value_of(match);
   }
@@ -72,15 +75,16 @@ class skip_list {
   std::size_t range(thread& self, key_type low, key_type high, std::span<map_entry> out) {
     detail::range_query<Domain> query(low, high, out);
     operation op(self, *this, path::slots_for(1));
-    path(op, head_, low).scan(query);
+    path(op, head_, {}).scan(query);
     return query.count();
   }
 
   bool insert(thread& self, key_type key, value_type value) {
     require_key(key);
+    const auto written = keys_.of(key);
     const unsigned height = heights_.draw(self.id());
     operation op(self, *this, path::slots_for(height));
-    for (path at(op, head_, key); at.template search<goal::any_level>(height) == nullptr;) {
+    for (path at(op, head_, written.goal()); at.template search<goal::any_level>(height) == nullptr;) {
       if (add(op, at, value, height)) return true;
     }
     return false;
@@ -88,9 +92,10 @@ class skip_list {
 
   bool put(thread& self, key_type key, value_type value) {
     require_key(key);
+    const auto written = keys_.of(key);
     const unsigned height = heights_.draw(self.id());
     operation op(self, *this, path::slots_for(heights_.max()));
-    for (path at(op, head_, key);;) {
+    for (path at(op, head_, written.goal());;) {
       node* old = at.template search<goal::whole_tower>(height);
       if (old == nullptr ? add(op, at, value, height) : replace(op, at, old, value)) return old == nullptr;
     }
@@ -98,8 +103,9 @@ class skip_list {
 
   bool erase(thread& self, key_type key) {
     require_key(key);
+    const auto written = keys_.of(key);
     operation op(self, *this, path::slots_for(heights_.max()));
-    for (path at(op, head_, key);;) {
+    for (path at(op, head_, written.goal());;) {
       node* victim = at.template search<goal::whole_tower>(0);
       if (victim == nullptr) return false;
       mark_upper_levels(victim);
@@ -140,7 +146,7 @@ class skip_list {
  private:
   // Links a new node where `at` found no match. Fails if the bottom level has changed there.
   static bool add(operation& op, path& at, value_type value, unsigned height) {
-    node* fresh = op.template create<node>(at.key, value, height);
+    node* fresh = op.template create<node>(detail::key_of(at.key), value, height);
     for (unsigned level = 0; level < height; ++level) fresh->next(level).store(at.succ[level], relaxed);
     if (!at.swing(0, fresh)) {
       op.discard(fresh);
@@ -153,7 +159,7 @@ class skip_list {
   // Fails if another thread deletes or replaces `old` first.
   static bool replace(operation& op, path& at, node* old, value_type value) {
     const unsigned height = old->height;
-    node* fresh = op.template create<node>(at.key, value, height);
+    node* fresh = op.template create<node>(detail::key_of(at.key), value, height);
     mark_upper_levels(old);
     for (unsigned level = 1; level < height; ++level)
       fresh->next(level).store(old->next(level).load().get(), relaxed);
@@ -222,6 +228,7 @@ class skip_list {
   }
 
   Domain& domain_;
+  [[no_unique_address]] detail::key_format_of<Domain> keys_;
   detail::tower_heights heights_;
   node* const head_;
 };

@@ -19,6 +19,8 @@ constexpr option_text option_texts[] = {
     {"--key-range", "K", "Keys are 1..K; takes 20K, 2M, 2e7 (2K)"},
     {"--dist", "NAME", "uniform, zipf:THETA, front, or, with --ops, disjoint or conflicting (uniform)"},
     {"--value-bytes", "B", "Further bytes of each value, inside its node, which lookups verify (0)"},
+    {"--key-bytes", "B", "Store and compare keys as text of this length; 0 for integers (0)"},
+    {"--node-padding", "B", "Further bytes of every node, which nothing touches (0)"},
     {"--prefill", "N", "Exact size before timing (the steady state of the mix)"},
     {"--prefill-threads", "N", "Threads that prefill (the workers, up to one for each CPU)"},
     {"--duration", "TIME", "Length of a timed trial, such as 5s or 200ms (1s)"},

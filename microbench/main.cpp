@@ -28,12 +28,12 @@ int report(const triple& subject, const options& chosen, const result& found) {
                   found);
 }
 
-// Becomes the same triple's driver with room for values.
-[[noreturn]] void hand_over(char** argv) {
+// Becomes the same triple's driver with room in its nodes.
+[[noreturn]] void hand_over(char** argv, const options& chosen) {
   const std::string twin = std::filesystem::read_symlink("/proc/self/exe").string() + ".values";
   execv(twin.c_str(), argv);
   const std::string reason = std::strerror(errno);
-  throw usage_error("--value-bytes: cannot run " + twin + " (" + reason +
+  throw usage_error(enlarging_option(chosen) + ": cannot run " + twin + " (" + reason +
                     "); build it with `make build/bin/" + std::filesystem::path(twin).filename().string() +
                     "`");
 }
@@ -43,7 +43,7 @@ int run(int argc, char** argv) {
   const command_line line = read_command_line(argv[0], {argv + 1, argv + argc});
   if (!line.help.empty()) return print(line.help + describe_tunables(subject) + setbench_help);
   const options chosen = interpret(line, subject, {locate_cpus(allowed_cpus()), free_bytes()});
-  if (chosen.domain.value_bytes != 0 && subject.value_alignment == 0) hand_over(argv);
+  if (chosen.domain.enlarges_nodes() && subject.value_alignment == 0) hand_over(argv, chosen);
   if (!subject.allocator_serves_nodes()) {
     throw std::runtime_error(
         std::string(subject.allocator_name) +

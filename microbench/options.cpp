@@ -234,6 +234,16 @@ class interpreter {
       refuse({"--value-bytes"}, std::string(subject_.structure_name) + " has no inline values" +
                                     (reply.why_not.empty() ? "" : ": ") + std::string(reply.why_not));
     }
+    read_count("--key-bytes", chosen_.domain.key_bytes, 0, key_bytes_limit);
+    if (chosen_.domain.key_bytes != 0 && !subject_.key_bytes.offered) {
+      refuse({"--key-bytes"}, std::string(subject_.structure_name) +
+                                  " has no text keys: " + std::string(subject_.key_bytes.why_not));
+    }
+    const std::string largest = std::to_string(chosen_.key_range);
+    if (chosen_.domain.key_bytes != 0 && chosen_.domain.key_bytes < largest.size()) {
+      refuse({"--key-bytes"}, "the key " + largest + " takes " + std::to_string(largest.size()) + " bytes");
+    }
+    read_count("--node-padding", chosen_.domain.node_padding, 0, value_bytes_limit);
   }
 
   void set_tunable(const std::string& text) {

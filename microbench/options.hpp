@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "common/value_bytes.hpp"
 #include "microbench/command_line.hpp"
 #include "microbench/parse.hpp"
 #include "microbench/placement.hpp"
@@ -93,10 +94,18 @@ inline bool leaks(const triple& subject, const options& chosen) {
   return subject.leaks || chosen.domain.free == free_policy::never;
 }
 
-// What --value-bytes adds to a node.
+// The first option that calls for the driver's twin, TRIPLE.values, if any does.
+inline std::string enlarging_option(const options& chosen) {
+  if (chosen.domain.value_bytes != 0) return "--value-bytes";
+  return chosen.domain.key_bytes != 0 ? "--key-bytes" : "--node-padding";
+}
+
+// What --value-bytes, --key-bytes and --node-padding add to the structure's main node.
 inline std::size_t added_bytes(const triple& subject, const options& chosen) {
   const std::size_t unit = std::max(subject.value_alignment, sizeof(value_type));
-  return (chosen.domain.value_bytes + unit - 1) / unit * unit;
+  const std::size_t text = (chosen.domain.key_bytes + 7) / 8 * 8;
+  const std::size_t tail = (text + chosen.domain.value_bytes + unit - 1) / unit * unit;
+  return with_padding(subject.node_bytes + tail, chosen.domain.node_padding) - subject.node_bytes;
 }
 
 struct machine {

@@ -126,6 +126,8 @@ class row_maker {
     number("range_size", chosen_.range_size);
     number("key_range", chosen_.key_range);
     number("value_bytes", chosen_.domain.value_bytes);
+    number("key_bytes", chosen_.domain.key_bytes);
+    number("node_padding", chosen_.domain.node_padding);
     const std::array<std::string, 5> names{"uniform", "zipf:" + format_decimal(chosen_.theta, 6), "disjoint",
                                            "conflicting", "front"};
     text("dist", names[static_cast<std::size_t>(chosen_.dist)]);

@@ -135,6 +135,7 @@ triple the_triple() {
           .has_regions = has_regions<allocator_type>,
           .has_ranges = has_range<structure_type, domain_type::thread>,
           .value_bytes = structure_type::traits.value_bytes,
+          .key_bytes = structure_type::traits.key_bytes,
           .value_alignment = SMR_VALUES ? std::max(alignof(domain_type::header), sizeof(value_type)) : 0,
           .node_bytes = structure_type::node_bytes,
           .bytes_per_key = structure_type::bytes_per_key,

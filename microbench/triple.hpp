@@ -68,7 +68,8 @@ struct triple {
   bool bounds_garbage;
   bool has_regions;  // The allocator cuts nodes from memory that it can take in advance.
   bool has_ranges;
-  offer value_bytes;  // The structure's.
+  offer value_bytes;  // The structure's, like the next.
+  offer key_bytes;
   // What nodes round those bytes up to; 0 in a plain driver, which leaves them to its twin, TRIPLE.values.
   std::size_t value_alignment;
   std::size_t node_bytes;

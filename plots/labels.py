@@ -14,6 +14,7 @@ _AXES = {
     "options.threshold": "Main threshold", "range_pct": "Range queries (%)", "readers": "Readers",
     "range_size": "Range size (keys)", "range_threads": "Range threads", "stall_for_s": "Stall (s)",
     "churn": "Operations between joins", "value_bytes": "Value size (bytes)",
+    "key_bytes": "Key size (bytes)", "node_padding": "Padding of a node (bytes)",
     "workload": "Workload", "options.prefill": "Prefill (keys)", "options.max_memory": "Memory limit (bytes)",
     "revision": "Version", "options.slice": "Slice", "options.lead_in": "Lead-in",
 }
@@ -29,6 +30,7 @@ _PHRASES = {
     "warmup": "warm-up {}", "range_pct": "{}% ranges", "range_size": "ranges of {}",
     "range_threads": "{} range threads", "readers": "{} readers", "stall_for_s": "stalls of {} s",
     "churn": "rejoining every {} operations", "value_bytes": "values of {} bytes",
+    "key_bytes": "text keys of {} bytes", "node_padding": "nodes padded by {} bytes",
     "papi_domain": "counters in {} mode", "simulated": "simulated on {}",
     "revision": "{}", "options.slice": "turns of {}", "options.lead_in": "lead-in {}",
 }
@@ -36,6 +38,7 @@ _EXCEPTIONS = {("simulated", ""): "measured", ("options.slice", "off"): "in one 
                ("threads", "1"): "1 thread", ("think_ns", "0"): "no think time", ("warmup", ""): "no warm-up",
                ("readers", "1"): "1 reader", ("range_threads", "1"): "1 range thread",
                ("churn", "0"): "no churn", ("stall_for_s", "0"): "stalled for good",
+               ("key_bytes", "0"): "integer keys", ("node_padding", "0"): "no padding",
                ("dist", "front"): "updates at the front"}
 _LARGE = ("key_range", "ops_limit", "prefill_size", "options.prefill", "range_size", "churn")
 _OPTIONAL = ("duration_s", "ops_limit", "key_range")  # A trial without one has no default for it.

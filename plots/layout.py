@@ -25,7 +25,7 @@ EMULATED_DETAIL = labels.phrase("htm", "emulated")
 
 _NUMERIC_AXES = ("threads", "duration_s", "ops_limit", "key_range", "stalled", "think_ns",
                  "options.threshold", "range_pct", "range_size", "range_threads", "readers", "stall_for_s",
-                 "churn", "value_bytes")
+                 "churn", *columns.NODE_SIZES)
 _PREFILL = ("prefill_size", "prefill_threads")
 # These split a series into variants. Any other setting that varies splits the figure into panels.
 _OF_SERIES = ("revision", "free_policy", "htm", *_PREFILL, "allocator_version", "allocator_options",
@@ -172,7 +172,7 @@ def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
     likeness: dict[str, list[str]] = {
         "free_policy": [], "htm": ["ds", "reclaimer"], "prefill_size": line, "prefill_threads": line,
         "allocator_version": ["allocator"], "allocator_options": ["allocator"],
-        "revision": ["reclaimer"], "binary_id": [*TRIPLE, "revision", "value_bytes", *columns.PLATFORM]}
+        "revision": ["reclaimer"], "binary_id": [*TRIPLE, "revision", *columns.NODE_SIZES, *columns.PLATFORM]}
     likeness |= {name: [] for name in always}
     found: list[dict[str, str]] = [{} for _ in range(len(trials))]
     for name in varying(trials, settings):
@@ -189,7 +189,10 @@ def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
 
 
 def _series(kinds: DataFrame, by: str, figure: Figure) -> tuple[list[int], list[Series]]:
-    """Each trial's place among the series, and those in their order. `kinds` has a name, variant, id and rank."""
+    """Each trial's place among the series, and those in their order.
+
+    `kinds` has the columns name, variant, id and rank.
+    """
     own_keys = list(zip(kinds["name"], kinds["variant"]))
     ids: dict[tuple[str, Variant], list[str]] = {}
     ranks: dict[tuple[str, Variant], float] = {}

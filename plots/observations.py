@@ -13,11 +13,11 @@ from experiments.formats.columns import MIX
 from . import frames
 
 # In the order in which they are told. The seed and the trial's number only tell repetitions apart.
-SETTINGS = ("ds", "workload", *MIX, "range_pct", "range_size", "key_range", "dist", "value_bytes", "threads",
-            "readers", "range_threads", "stalled", "stall_for_s", "churn", "duration_s", "ops_limit",
-            "think_ns", "warmup", "reclaimer", "revision", "free_policy", "allocator", "pin", "numa_policy",
-            "htm", "prefill_size", "prefill_threads", *columns.ALLOCATOR_STATE, *columns.PLATFORM,
-            "papi_domain", "binary_id")
+SETTINGS = ("ds", "workload", *MIX, "range_pct", "range_size", "key_range", "dist", *columns.NODE_SIZES,
+            "threads", "readers", "range_threads", "stalled", "stall_for_s", "churn", "duration_s",
+            "ops_limit", "think_ns", "warmup", "reclaimer", "revision", "free_policy", "allocator", "pin",
+            "numa_policy", "htm", "prefill_size", "prefill_threads", *columns.ALLOCATOR_STATE,
+            *columns.PLATFORM, "papi_domain", "binary_id")
 TRIPLE = ("ds", "reclaimer", "allocator")
 
 # Only a driver that reaches the end of its trial reports these.

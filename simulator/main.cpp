@@ -59,8 +59,8 @@ options interpret_for(const command_line& line, const triple& subject, sim::topo
     throw usage_error("--format: a simulation prints csv or json");
   if (chosen.domain.htm != htm_backend::automatic && chosen.domain.htm != htm_backend::emulated)
     throw usage_error("--htm: the simulated machine has only the emulation");
-  if (chosen.domain.value_bytes != 0 && subject.value_alignment == 0)
-    throw usage_error("--value-bytes: takes the program whose name ends in .values");
+  if (chosen.domain.enlarges_nodes() && subject.value_alignment == 0)
+    throw usage_error(enlarging_option(chosen) + ": takes the program whose name ends in .values");
   if (chosen.cpus.empty()) chosen.cpus = scatter_order(host.cpus);  // Where a scheduler would put them.
   chosen.domain.htm = htm_backend::emulated;
   chosen.prefill_threads = 1;

@@ -10,6 +10,7 @@
 
 #include "common/range.hpp"
 #include "common/structure.hpp"
+#include "ds/core/search_goals.hpp"
 
 namespace smr::detail {
 
@@ -38,7 +39,7 @@ struct list_window {
     return {.from = &head, .prev = nullptr, .curr = op.protect(slot, head).plain(), .next = {}};
   }
 
-  [[nodiscard]] bool holds(key_type key) const { return curr != nullptr && curr->key == key; }
+  [[nodiscard]] bool holds(auto goal) const { return curr != nullptr && has_key(curr, goal); }
 
   [[gnu::always_inline]] bool unlink(auto& op, marked_ptr<Node> successor) const {
     if (!op.unlink(successor.get(), [&] { return from->cas(curr, successor); })) return false;
@@ -47,19 +48,12 @@ struct list_window {
   }
 };
 
-// The goal of a search that reserves nothing, because its caller is done with the nodes in the read phase.
-struct glance {
-  key_type key;
-  friend key_type key_of(glance goal) { return goal.key; }
-  friend void pass(glance /*goal*/, const void* /*node*/) {}
-};
-
 // The `Heads` of a plain list.
 template <class Link>
 class single_head {
  public:
   single_head(const settings& /*config*/, key_type /*key_range*/) {}
-  Link& of(key_type /*key*/) const { return head_; }
+  Link& of(const auto& /*goal*/) const { return head_; }
   [[nodiscard]] std::span<Link> all() const { return {&head_, 1}; }
 
  private:
@@ -68,13 +62,16 @@ class single_head {
 
 // `Heads` says which list a key belongs to. `Search::search(op, head, goal)` finds the first unmarked node
 // that is not below the goal's key, and leaves no marked node between that one and its predecessor.
-// `Search::look(op, head, glance)` is one read phase of that, and fails where it would have to write.
+// `Search::look(op, head, goal)` is one read phase of that. It fails where it would have to write, and
+// reserves nothing, because its caller is done with the nodes in the read phase.
 template <class Domain, template <class> class Heads, class Search>
 class list_map {
   using thread = typename Domain::thread;
   using operation = typename Domain::operation;
   using node = list_node<Domain>;
   using window = list_window<node>;
+  using key_format = key_format_of<Domain>;
+  using goal_type = typename key_format::goal_type;
 
  public:
   static constexpr structure_traits traits{.slots = Search::slots,
@@ -82,11 +79,13 @@ class list_map {
                                            .validation = offered,
                                            .restart = offered,
                                            .frontier = offered,
-                                           .value_bytes = offered};
+                                           .value_bytes = offered,
+                                           .key_bytes = offered};
   static constexpr std::size_t node_bytes = sizeof(node);
   static constexpr std::size_t bytes_per_key = sizeof(node);
 
-  list_map(Domain& domain, key_type key_range) : domain_(domain), heads_(domain.settings(), key_range) {}
+  list_map(Domain& domain, key_type key_range)
+      : domain_(domain), keys_(domain.settings()), heads_(domain.settings(), key_range) {}
   list_map(const list_map&) = delete;
   list_map& operator=(const list_map&) = delete;
 
@@ -101,18 +100,20 @@ class list_map {
   // Inlined under every scheme, or some would pay for a call that others do not.
   [[gnu::always_inline]] std::optional<value_type> find(thread& self, key_type key) {
     require_key(key);
+    const auto written = keys_.of(key);
+    const goal_type goal = written.goal();
     operation op(self, *this);
     if constexpr (Domain::scheme.interrupts()) {
-      answer found = op.read_phase([&op, &head = heads_.of(key), key] {
-        const std::optional<window> at = Search::look(op, head, glance{key});
+      answer found = op.read_phase([&op, &head = heads_.of(goal), goal] {
+        const std::optional<window> at = Search::look(op, head, goal);
         if (!at) return answer{};
-        return at->holds(key) ? answer{op.value_of(at->curr), true, true} : answer{.is_known = true};
+        return at->holds(goal) ? answer{op.value_of(at->curr), true, true} : answer{.is_known = true};
       });
       if (found.is_known) [[likely]]
         return found.is_present ? std::optional(found.value) : std::nullopt;
     }
-    window at = search(op, key);
-    if (!at.holds(key)) return std::nullopt;
+    window at = search(op, goal);
+    if (!at.holds(goal)) return std::nullopt;
     return op.value_of(at.curr);
   }
 
@@ -134,10 +135,12 @@ class list_map {
 
   [[gnu::always_inline]] bool erase(thread& self, key_type key) {
     require_key(key);
+    const auto written = keys_.of(key);
+    const goal_type goal = written.goal();
     operation op(self, *this);
     for (;;) {
-      window at = search(op, key);
-      if (!at.holds(key)) return false;
+      window at = search(op, goal);
+      if (!at.holds(goal)) return false;
       if (mark_and_unlink(op, at, at.next)) return true;
     }
   }
@@ -156,7 +159,7 @@ class list_map {
       key_type previous = 0;
       for (const node* at = head.load().get(); at != nullptr; at = at->next.load().get()) {
         found.require(at->key > previous, "keys do not ascend");
-        found.require(&heads_.of(at->key) == &head, "a key is in the wrong bucket");
+        found.require(&heads_.of(keys_.of(at->key).goal()) == &head, "a key is in the wrong bucket");
         if (!found.require(!at->next.load().marked(), "a deleted node is still linked")) return found;
         found.add(at->key);
         previous = at->key;
@@ -172,8 +175,8 @@ class list_map {
     bool is_known;
   };
 
-  [[gnu::always_inline]] window search(operation& op, key_type key) {
-    return Search::search(op, heads_.of(key), key);
+  [[gnu::always_inline]] window search(operation& op, goal_type goal) {
+    return Search::search(op, heads_.of(goal), goal);
   }
 
   // Deletes at.curr, leaving `successor` in its place.
@@ -185,17 +188,19 @@ class list_map {
   }
 
   [[gnu::always_inline]] void clean_up(operation& op, key_type key) {
-    op.out_of_line([this, key](operation& same) { search(same, key); });
+    op.out_of_line([this, key](operation& same) { search(same, keys_.of(key).goal()); });
   }
 
   // Returns whether the key was absent.
   template <bool Replace>
   [[gnu::always_inline]] bool add(thread& self, key_type key, value_type value) {
     require_key(key);
+    const auto written = keys_.of(key);
+    const goal_type goal = written.goal();
     operation op(self, *this);
     for (node* fresh = nullptr;;) {
-      window at = search(op, key);
-      const bool present = at.holds(key);
+      window at = search(op, goal);
+      const bool present = at.holds(goal);
       if (present && !Replace) {
         if (fresh != nullptr) op.discard(fresh);
         return false;
@@ -207,6 +212,7 @@ class list_map {
   }
 
   Domain& domain_;
+  [[no_unique_address]] key_format keys_;
   Heads<link<node>> heads_;
 };
 

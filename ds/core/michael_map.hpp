@@ -33,8 +33,8 @@ class michael_search {
     return {end.from, end.prev, end.curr, end.next};
   }
 
-  static std::optional<list_window<node>> look(operation& op, link<node>& root, glance goal) {
-    const window at = advance(op, root, {window::first(op, root, 1), 0}, goal);
+  static std::optional<list_window<node>> look(operation& op, link<node>& root, auto goal) {
+    const window at = advance<false>(op, root, {window::first(op, root, 1), 0}, goal);
     if (at.next.marked()) return std::nullopt;
     return at;
   }
@@ -78,11 +78,12 @@ class michael_search {
   }
 
   // Walks on from at.curr, whose slot follows prev's, to the first node that is marked or not below the goal.
+  template <bool Reserves = true>
   [[gnu::always_inline]] static window advance(operation& op, link<node>& root, window at, auto goal) {
     unsigned curr_slot = (at.prev_slot + 1) % 3;
     unsigned next_slot = (at.prev_slot + 2) % 3;
     for (unsigned hops = 0; at.curr != nullptr;) {
-      if (at.curr->key >= key_of(goal)) {
+      if (!is_below(at.curr, goal)) {
         at.next = at.curr->next.load();
         break;
       }
@@ -97,7 +98,7 @@ class michael_search {
       if (op.waypoint(at.prev, hops)) [[unlikely]]
         at = {window::first(op, root, curr_slot), at.prev_slot};
     }
-    if constexpr (!std::is_same_v<decltype(goal), glance>) op.reserve(at.prev, at.curr);
+    if constexpr (Reserves) op.reserve(at.prev, at.curr);
     // Which spares the loop its trading.
     if constexpr (!Domain::scheme.validates && !Domain::scheme.uses_slots) at.prev_slot = 0;
     return at;

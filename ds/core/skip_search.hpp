@@ -12,6 +12,7 @@
 
 #include "common/range.hpp"
 #include "common/structure.hpp"
+#include "ds/core/search_goals.hpp"
 #include "ds/core/tower_heights.hpp"
 
 namespace smr::detail {
@@ -56,12 +57,13 @@ template <class Domain>
 class skip_path {
   using operation = typename Domain::operation;
   using node = skip_node<Domain>;
+  using goal_type = typename key_format_of<Domain>::goal_type;
 
  public:
   // Two for each level that is recorded, and one to look ahead.
   static constexpr unsigned slots_for(unsigned recorded) { return 2 * recorded + 1; }
 
-  skip_path(operation& op, node* head, key_type its_key) : key(its_key), op_(op), head_(head) {}
+  skip_path(operation& op, node* head, goal_type its_key) : key(its_key), op_(op), head_(head) {}
 
   // Returns the node with the key, or null. Unless it stops early, it records at least the lowest `wanted`
   // levels. That node and those recorded are protected and reserved.
@@ -88,7 +90,7 @@ class skip_path {
   // Redirects the recorded link of a level, if it has not changed.
   bool swing(unsigned level, node* target) { return from_[level]->cas(succ[level], target); }
 
-  const key_type key;
+  const goal_type key;
   unsigned levels = 0;  // how many were recorded
   // The first node of each level that is not below the key. Not cleared, as that would cost every operation.
   std::array<node*, tower_heights::limit> succ;
@@ -119,7 +121,7 @@ class skip_path {
 
   template <skip_goal Goal>
   [[gnu::always_inline]] outcome descend(unsigned wanted) {
-    const key_type sought = key;
+    const goal_type sought = key;
     cursor at{.pred = head_};
     bool met = false;
     bool matches = false;
@@ -127,7 +129,7 @@ class skip_path {
       const step end = walk(at, level, sought);
       if (end != step::arrived) [[unlikely]]
         return give_up(at, level, end);
-      matches = at.curr != nullptr && at.curr->key == sought;
+      matches = at.curr != nullptr && has_key(at.curr, sought);
       if (Goal == skip_goal::any_level && matches) {
         op_.reserve(at.curr);
         return {.complete = true, .reached = at.curr};
@@ -181,8 +183,7 @@ class skip_path {
   // Fails at a marked node.
   [[gnu::always_inline]] bool walk_unmarked(cursor& at, unsigned level, auto goal) {
     while (at.curr != nullptr) {
-      const key_type sought = key_of(goal);
-      if (at.curr->key >= sought) return at.curr->key > sought || !at.curr->next(level).load().marked();
+      if (!is_below(at.curr, goal)) return is_above(at.curr, goal) || !at.curr->next(level).load().marked();
       slot_mask next_slot = 0;
       const marked_ptr<node> next = protect_next(at, at.curr, level, at.curr_slot, next_slot);
       if (next.marked()) return false;

@@ -83,7 +83,10 @@ PACKED_SETTINGS = ("tunables", "options")
 
 # Settings that not every release had, each with the value of a row that lacks it.
 LATER_SETTINGS = {"think_ns": "0", "range_pct": "0", "range_size": "100", "range_threads": "0",
-                  "readers": "0", "stall_for_s": "0", "churn": "0", "value_bytes": "0"}
+                  "readers": "0", "stall_for_s": "0", "churn": "0", "value_bytes": "0", "key_bytes": "0",
+                  "node_padding": "0"}
+# Any of these takes the twin of a driver, TRIPLE.values.
+NODE_SIZES = ("value_bytes", "key_bytes", "node_padding")
 NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct", "key_range", "duration_s",
                     "ops_limit", "prefill_size", "prefill_threads", "machine_cpus", *LATER_SETTINGS)
 NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial", "slice_s", "lead_in_s",

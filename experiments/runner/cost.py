@@ -3,6 +3,7 @@
 import math
 import re
 
+from ..formats import columns
 from . import options, values
 from .options import Settings
 from .project import Catalogue
@@ -114,9 +115,13 @@ def grows(settings: Settings, catalogue: Catalogue) -> bool:
             or settings["stalled"] != "0" and "stall_for" not in settings and scheme not in catalogue.bounded)
 
 
+def _added_bytes(settings: Settings) -> int:
+    return sum(int(settings.get(key, 0)) for key in columns.NODE_SIZES)
+
+
 def node_bytes(settings: Settings) -> int:
     """Of all the nodes of the prefilled structure."""
-    return (_BYTES_PER_KEY + int(settings.get("value_bytes", 0))) * prefill(settings)
+    return (_BYTES_PER_KEY + _added_bytes(settings)) * prefill(settings)
 
 
 def structure_bytes(settings: Settings) -> float:
@@ -127,5 +132,5 @@ def peak_bytes(settings: Settings, catalogue: Catalogue, cpus: int) -> float:
     """With what it leaks, if every thread that has a CPU runs as fast as one alone."""
     operations = _workload_seconds(settings, cpus) * _running(settings, cpus) / _operation_seconds(settings)
     updates = prefill(settings) + operations * _effective_share(settings)  # An insert may copy a node too.
-    leaked = updates * (catalogue.update_bytes[settings["ds"]] + int(settings.get("value_bytes", 0)))
+    leaked = updates * (catalogue.update_bytes[settings["ds"]] + _added_bytes(settings))
     return structure_bytes(settings) + leaked * grows(settings, catalogue)

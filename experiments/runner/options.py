@@ -38,6 +38,8 @@ OPTIONS = {
     "key_range": Option(values.count(1), "key_range"),
     "dist": Option(values.distribution, "dist"),
     "value_bytes": Option(values.count(0), "value_bytes"),
+    "key_bytes": Option(values.count(0), "key_bytes"),
+    "node_padding": Option(values.count(0), "node_padding"),
     "prefill": Option(values.count(0)),
     "prefill_threads": Option(values.count(1, MAX_THREADS), "prefill_threads"),
     "duration": Option(values.duration, "duration_s"),
@@ -69,7 +71,8 @@ OPTIONS = {
 
 # A trial's settings leave these out, so that it is the same trial whether or not its file says them.
 OFF = {"warmup": "0", "think": "0ns", "range": "0", "range_size": "100", "range_threads": "0", "readers": "0",
-       "stall_for": "0ms", "churn": "0", "value_bytes": "0", "slice": "auto", REVISION: CURRENT}
+       "stall_for": "0ms", "churn": "0", **dict.fromkeys(columns.NODE_SIZES, "0"), "slice": "auto",
+       REVISION: CURRENT}
 
 # Setbench's flags. `t`, `insdel` and `nprefill` need more than another name; see Vocabulary.parse().
 SYNONYMS = {"nwork": "threads", "i": "insert", "d": "delete", "k": "key_range", "prefillsize": "prefill",

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 
+from ..formats import columns
 from ..formats.manifest import HEAT_MAP, Claim, Figure
 from . import options
 from .plan import Plan, Trial
@@ -14,7 +15,7 @@ _GOLDEN_SHARE = 0.382
 _OF_SERIES = ("reclaimer", "free", "seed", options.REVISION)
 # One of these is the x axis of a figure that names none.
 _USUAL_AXES = ("threads", "duration", "ops", "key_range", "stalled", "think", "threshold", "range",
-               "range_size", "range_threads", "readers", "stall_for", "churn", "value_bytes")
+               "range_size", "range_threads", "readers", "stall_for", "churn", *columns.NODE_SIZES)
 
 
 def grouped(trials: Iterable[Trial], key: Callable[[Trial], str]) -> dict[str, list[Trial]]:

@@ -6,6 +6,7 @@ import shlex
 import subprocess
 from typing import NamedTuple
 
+from ..formats import columns
 from .options import Settings
 
 FOLDER = "peers"  # Of their drivers, among the others.
@@ -56,6 +57,7 @@ def misfit(point: Settings) -> str:
         return "a sequential map takes one thread"
     if (point["allocator"], point["free"]) != ("jemalloc", "batch"):
         return "a peer runs only with jemalloc, and frees in its own way"
-    if {point["put"], point["stalled"]} != {"0"} or point.keys() & {"range", "range_threads", "value_bytes"}:
-        return "a peer has no puts, stalled threads, range queries or large values"
+    lacking = {"range", "range_threads", *columns.NODE_SIZES}
+    if {point["put"], point["stalled"]} != {"0"} or point.keys() & lacking:
+        return "a peer has no puts, stalled threads, range queries or enlarged nodes"
     return ""

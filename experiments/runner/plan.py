@@ -63,8 +63,8 @@ class Trial:
 
     @property
     def triple(self) -> str:
-        """The path of its driver among the others. Large values have one of their own."""
-        twin = ".values" * ("value_bytes" in self.settings)
+        """The path of its driver among the others. Enlarged nodes have one of their own."""
+        twin = ".values" if self.settings.keys() & columns.NODE_SIZES else ""
         settings = self.settings | ({"allocator": "simulated"} if self.simulation else {})
         name = ".".join(settings[key] for key in options.TRIPLE) + twin
         folder = peers.FOLDER if self.is_peer else settings.get(options.REVISION)
@@ -148,7 +148,8 @@ def make(experiment: Experiment, project: Project, simulation: Simulation | None
             # One at the top of the file need not concern every figure.
             heirs = [each.figure.name for each in experiment.sweeps if each.requires == sweep.requires]
             with sweep.requires.blamed():
-                plan.check_events(sweep.figure.requires, itertools.chain(*map(plan.figures.__getitem__, heirs)))
+                plan.check_events(sweep.figure.requires,
+                                  (each for name in heirs for each in plan.figures[name]))
     return plan
 
 
@@ -237,6 +238,8 @@ def _misfit(catalogue: Catalogue, point: Settings) -> str:
         return "it has no range queries"
     if "value_bytes" in point and point["ds"] not in catalogue.with_value_bytes:
         return "it has no inline values, which value_bytes needs"
+    if "key_bytes" in point and point["ds"] not in catalogue.with_key_bytes:
+        return "it has no text keys, which key_bytes needs"
     if (kind := catalogue.kinds[point["ds"]]) not in ("queue", "stack"):
         return ""
     if Decimal(point["insert"]) + Decimal(point["delete"]) != 100 or "readers" in point:

@@ -34,6 +34,7 @@ class Catalogue:
     update_bytes: dict[str, int]  # By structure: about what an update that takes effect allocates.
     with_ranges: set[str]  # The structures that answer range queries.
     with_value_bytes: set[str]
+    with_key_bytes: set[str]
     display_names: dict[str, dict[str, str]]  # Those that are declared, under "reclaimer" and "ds".
     peers: dict[str, str]  # Those that were named as schemes, each with what to install for it, if anything.
     scheme_events: dict[str, list[str]]
@@ -131,11 +132,14 @@ class Project:
             with_ranges={name for name, traits in described["structures"].items() if traits.get("ranges")},
             with_value_bytes={name for name, traits in described["structures"].items()
                               if traits.get("value_bytes")},
+            with_key_bytes={name for name, traits in described["structures"].items()
+                            if traits.get("key_bytes")},
             display_names={key: {name: traits["display_name"] for name, traits in described[group].items()
                                  if traits.get("display_name")}
                            for key, group in (("reclaimer", "reclaimers"), ("ds", "structures"))},
             peers={name: peers.missing(name) for name in named_peers},
-            scheme_events={name: traits.get("events", []) for name, traits in described["reclaimers"].items()},
+            scheme_events={name: traits.get("events", [])
+                           for name, traits in described["reclaimers"].items()},
             structure_events={name: described.get("transaction_events", [])
                               for name, traits in described["structures"].items()
                               if traits.get("transactions")})

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from ..formats import columns
 from . import options, values
 from .document import Entry
 from .experiment import with_tunables
@@ -13,7 +14,7 @@ from .plan import Trial
 
 _EXTREMES = {"least": min, "most": max}
 _ORDERED = ("threads", "duration", "key_range", "ops", "stalled", "think", "threshold", "range", "range_size",
-            "range_threads", "readers", "value_bytes")
+            "range_threads", "readers", *columns.NODE_SIZES)
 
 
 @dataclass(frozen=True)

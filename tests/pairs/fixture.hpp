@@ -32,6 +32,8 @@ inline settings stressed_settings(std::uint64_t seed, free_policy policy) {
   config.max_threads = 16;
   config.free = policy;
   if (the_subject().structure.value_bytes.offered && seed % 2 == 0) config.value_bytes = 20 * seed;
+  if (the_subject().structure.key_bytes.offered && seed % 3 == 0) config.key_bytes = 19 + seed % 8;
+  if (seed % 3 == 1) config.node_padding = 4 * seed % 64;
   return config;
 }
 

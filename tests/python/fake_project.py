@@ -83,7 +83,8 @@ class FakeProject:
                                   "tunables": [tunable("threshold")] * (name == "hp")}
                            for name in self.schemes},
             "structures": {name: {"kind": kind, "tunables": [], "node_bytes": 32, "bytes_per_key": 48,
-                                  "ranges": name == "dgt_tree", "value_bytes": name == "hm_list"}
+                                  "ranges": name == "dgt_tree", "value_bytes": name == "hm_list",
+                                  "key_bytes": name == "hm_list"}
                            for name, kind in STRUCTURES.items()},
             "free_tunables": [tunable("free_rate")]}))
 

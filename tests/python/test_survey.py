@@ -38,6 +38,7 @@ def test_saying_the_defaults_gives_the_same_trial(project):
     ("range = 5", ["dgt_tree.hp.jemalloc"], "hm_list with hp: it has no range queries"),
     ("range_threads = 1", ["dgt_tree.hp.jemalloc"], "treiber_stack with hp: it has no range queries"),
     ("value_bytes = 64", ["hm_list.hp.jemalloc.values"], "dgt_tree with hp: it has no inline values"),
+    ("key_bytes = 8", ["hm_list.hp.jemalloc.values"], "dgt_tree with hp: it has no text keys"),
     ("readers = 1", ["dgt_tree.hp.jemalloc", "hm_list.hp.jemalloc"], "a stack has no lookup")])
 def test_a_structure_that_cannot_is_skipped_with_its_reason(project, capsys, key, drivers, reason):
     assert project.run(f'{ONE}ds = "all"\n{key}') == 0
@@ -54,7 +55,7 @@ def test_bad_keys_are_refused_before_anything_is_built(project, capsys, keys, me
 
 
 @pytest.mark.parametrize("column", ["range_pct", "range_size", "range_threads", "readers", "stall_for_s",
-                                    "churn", "value_bytes"])
+                                    "churn", "value_bytes", "key_bytes", "node_padding"])
 def test_rows_that_differ_in_a_workload_never_share_a_point(column):
     assert len(arrange([row(), row(**{column: 7})]).xs) == 2
     assert len(arrange([row(), row(**{column: 7})], x="threads").panels) == 2

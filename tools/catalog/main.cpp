@@ -8,6 +8,7 @@
 #include <string>
 
 #include "common/heap.hpp"
+#include "common/transactions.hpp"
 #include "tools/catalog/catalog.hpp"
 
 namespace smr::detail {
@@ -132,6 +133,7 @@ json describe(const structure_entry& structure) {
           {"transactions", runs_transactions(structure.traits)},
           {"ranges", structure.ranges},
           {"value_bytes", structure.traits.value_bytes.offered},
+          {"key_bytes", structure.traits.key_bytes.offered},
           {"node_bytes", structure.node_bytes},
           {"bytes_per_key", structure.bytes_per_key},
           {"slots", structure.traits.slots},

@@ -45,6 +45,7 @@ half half_of(std::string_view name) {
            .kind = structure_type::traits.kind,
            .has_ranges = has_range<structure_type, typename domain_type::thread>,
            .value_bytes = structure_type::traits.value_bytes,
+           .key_bytes = structure_type::traits.key_bytes,
            .bytes_per_key = structure_type::bytes_per_key,
            .tunables = domain_type::tunables()},
           make};

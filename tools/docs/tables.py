@@ -184,9 +184,9 @@ def structures_page(description: Traits, pairs: list[dict[str, str]]) -> list[st
     return [
         "# Structures",
         "Each is written once, for all schemes. In every map a put replaces the node, and so makes garbage.",
-        table(["Structure", "Kind", "Node bytes", "Range queries", "Large values"],
+        table(["Structure", "Kind", "Node bytes", "Range queries", "Large values", "Text keys"],
               ([link(name), traits["kind"], traits["node_bytes"],
-                *("yes" if traits[each] else "no" for each in ("ranges", "value_bytes"))]
+                *("yes" if traits[each] else "no" for each in ("ranges", "value_bytes", "key_bytes"))]
                for name, traits in structures.items())),
         "A scheme's [header](schemes.md) comes on top of the node.",
         "## Which pairs are sound",

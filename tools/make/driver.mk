@@ -22,7 +22,7 @@ $(PRELUDE):
 $(PRELUDE).gch: $(PRELUDE) $(TOOLCHAIN)
 	@$(call compile,$(CXXFLAGS) -x c++-header)
 
-# TRIPLE.values is the twin to which a driver hands --value-bytes.
+# TRIPLE.values is the twin to which a driver hands --value-bytes, --key-bytes and --node-padding.
 $(BUILD)/triples/%.o: microbench/triple.cpp $(PRELUDE).gch $(TOOLCHAIN)
 	@$(if $(and $(filter 3,$(words $(subst ., ,$(*:.values=)))),$(filter 3,$(words $(wildcard $(call headers_of,$*))))),,\
 	  $(error $*: a driver is named DS.RECLAIMER.ALLOCATOR, after headers in ds/, reclaimers/ and allocators/))

@@ -37,7 +37,7 @@ $(BUILD)/bin/%.simulated: $(SIMULATE)/pairs/%.o $(simulate_linked)
 $(BUILD)/bin/%.simulated.values: $(SIMULATE)/pairs/%.values.o $(simulate_linked)
 	@$(simulate_link)
 
-simulator := $(BUILD)/bin/$(DS).$(RECLAIMER).simulated$(if $(findstring --value-bytes,$(value ARGS)),.values)
+simulator := $(BUILD)/bin/$(DS).$(RECLAIMER).simulated$(if $(strip $(foreach option,--value-bytes --key-bytes --node-padding,$(findstring $(option),$(value ARGS)))),.values)
 simulate_has_pair := $(filter 2,$(words $(catalog_structures) $(catalog_schemes)))
 
 .PHONY: simulate

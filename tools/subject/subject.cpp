@@ -7,9 +7,9 @@
 namespace smr::detail {
 namespace {
 
-// With no value bytes this one does what the plain domain does, so one type serves for both.
-using allocator_type = std::conditional_t<traits_of<smr::SMR_DS>().value_bytes.offered,
-                                          with_value_bytes<smr::SMR_ALLOCATOR>, smr::SMR_ALLOCATOR>;
+// Unless its settings enlarge the nodes, this one does what the plain domain does, so one type serves for
+// both.
+using allocator_type = with_value_bytes<smr::SMR_ALLOCATOR>;
 using domain_type = domain<smr::SMR_RECLAIMER, allocator_type, smr::SMR_DS>;
 using structure_type = smr::SMR_DS<domain_type>;
 using structure_list = std::vector<std::unique_ptr<structure_type>>;
