@@ -43,6 +43,7 @@ def draw(figure: Figure, layout: Layout, metric: str, palette: style.Palette, pa
         axes = canvas.add_subplot(rows, layout.columns, index)
         axes.set_title(title)
         painter.draw(axes, panel)
+        axes.set_ylabel(sheet.fit_label(axes.get_ylabel(), inches[1]))
     row_height = inches[1] + 0.15 * max(title.count("\n") for title in titles)
     sheet.frame(canvas, rows * row_height, figure, legend([painter], panels),
                 footnote(figure, layout, [metric], panels))

@@ -66,6 +66,13 @@ def wrap(text: str, inches: float) -> str:
     return textwrap.fill(text, int(characters(inches)), break_on_hyphens=False)
 
 
+def fit_label(label: str, inches: float) -> str:
+    """With the unit on a line of its own, if it is too long for one."""
+    if len(label) <= characters(inches):
+        return label
+    return "\n".join(wrap(line, inches + 0.3) for line in label.replace(" (", "\n(", 1).split("\n"))
+
+
 def _inches(canvas: Canvas, artist: Artist) -> tuple[float, float]:
     box = artist.get_window_extent(canvas.canvas.get_renderer())
     return box.width / canvas.dpi, box.height / canvas.dpi

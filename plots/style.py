@@ -49,6 +49,7 @@ _SIZES: dict[object, float] = {
 
 _SHADES = (0.72, 0.16, 0.38, 0.55)  # Of lightness.
 _LEAST_STEP_IN_LIGHTNESS = 0.15
+_MOST_SATURATION_OF_A_SHADE = 0.55  # A light colour with more is too bright to see on white.
 
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "||||", "oo")
 
@@ -79,7 +80,8 @@ def _shade(colour: str, variant: int) -> str:
         return colour
     hue, lightness, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
     others = [each for each in _SHADES if abs(each - lightness) >= _LEAST_STEP_IN_LIGHTNESS]
-    return str(to_hex(colorsys.hls_to_rgb(hue, others[(variant - 1) % len(others)], saturation)))
+    shade = others[(variant - 1) % len(others)]
+    return str(to_hex(colorsys.hls_to_rgb(hue, shade, min(saturation, _MOST_SATURATION_OF_A_SHADE))))
 
 
 def is_shipped(name: str) -> bool:

@@ -81,20 +81,13 @@ def charts(section: Section, palette: style.Palette, venue: Venue) -> Iterator[P
             axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
             painters[metric].draw(axes, panel)
             repeats = index % columns and own[index - 1][0] == metric
-            axes.set_ylabel("" if repeats else _in_two(axes.get_ylabel(), inches[1] - 0.3))
+            axes.set_ylabel("" if repeats else sheet.fit_label(axes.get_ylabel(), inches[1] - 0.3))
             if index + columns < len(own):
                 axes.set_xlabel("")
         panels = list({id(panel): panel for _, panel in own}.values())
         sheet.frame_bare(canvas, rows * row_height + 0.15, chart.legend(list(painters.values()), panels))
         note = chart.footnote(figure, layout, list(painters), panels)
         yield Plate(canvas, f"{alone}. {note}" if alone else note)
-
-
-def _in_two(label: str, inches: float) -> str:
-    """With the unit on a line of its own, if it is too long for one."""
-    if len(label) <= sheet.characters(inches):
-        return label
-    return "\n".join(sheet.wrap(line, inches + 0.3) for line in label.replace(" (", "\n(", 1).split("\n"))
 
 
 def timelines(section: Section, source: Path, palette: style.Palette, venue: Venue) -> Iterator[Plate]:

@@ -47,8 +47,9 @@ def test_speed_is_read_off_the_curves_at_equal_garbage(tmp_path):
     assert command.main([str(tmp_path)]) == 0 and (tmp_path / "f-throughput_ops_s.pdf").exists()
     table = [line[1:] for line in csv.reader((tmp_path / "f-equal_garbage.csv").open())]
     assert table == [["Series", "Measure", "10 nodes", "100 nodes", "1,000 nodes"],
+                     ["hp", "Throughput (ops/s)", "100", "200", "300"],
                      ["debra", "Throughput (ops/s)", "", "150", "400 (at 500)"],
-                     ["hp", "Throughput (ops/s)", "100", "200", "300"], ["rcu", "never steady", "", "", ""]]
+                     ["rcu", "never steady", "", "", ""]]
 
 
 def footnote(canvas):
