@@ -131,8 +131,10 @@ class heap {
  private:
   static constexpr std::size_t group_size = 16;
 
+  static void trace_release(retired_node node) { trace::released(node.address(), node.bytes()); }
+
   void apply_policy(retired_node node) {
-    trace::released(node.address(), node.bytes());
+    trace_release(node);
     if (policy_ == free_policy::batch) {
       free_garbage(node);
     } else if (policy_ == free_policy::amortized) {
@@ -154,8 +156,7 @@ class heap {
   }
 
   void recycle(bag& nodes) {
-    if constexpr (trace::enabled)
-      nodes.for_each([](retired_node node) { trace::released(node.address(), node.bytes()); });
+    if constexpr (trace::enabled) nodes.for_each(trace_release);
     garbage_.add(-static_cast<std::int64_t>(nodes.size()));
     pool_.put_all(nodes);
   }
