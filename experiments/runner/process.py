@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats.text import one_line
-from . import machine
+from . import address_layout, machine
 
 _POLL_SECONDS = 1.0
 _PR_SET_PDEATHSIG = 1
@@ -27,9 +27,11 @@ class Exit:
     out_of_memory: bool  # Whether the kernel killed any process for want of memory while this one lived.
 
 
-def _die_with_runner() -> None:
-    """Else a trial that hangs would outlive a killed runner, and spin beside the next one."""
+def _prepare_child(layout: int | None) -> None:
+    # Else a trial that hangs would outlive a killed runner, and spin beside the next one.
     _prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if layout:
+        address_layout.adopt(layout)
 
 
 def _is_stopped(process: str) -> bool:
@@ -45,7 +47,8 @@ def _is_stopped(process: str) -> bool:
 class Process:
     """Starts at once. Closing it kills it, unless it has ended."""
 
-    def __init__(self, command: list[str], seconds_allowed: float, folder: Path | None = None) -> None:
+    def __init__(self, command: list[str], seconds_allowed: float, folder: Path | None = None,
+                 layout: int | None = None) -> None:
         """The time in which it waits for a turn or is suspended does not count towards `seconds_allowed`."""
         self.exit: Exit | None = None
         self._seconds_left = seconds_allowed
@@ -56,7 +59,7 @@ class Process:
             # In its own process group, so that Ctrl-C reaches the runner alone and is not saved as a crash.
             self._child = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=folder,
-                process_group=0, preexec_fn=_die_with_runner, pass_fds=[theirs.fileno()],
+                process_group=0, preexec_fn=lambda: _prepare_child(layout), pass_fds=[theirs.fileno()],
                 env=os.environ | {"SMRBENCH_TURNS": str(theirs.fileno())})
         self._printed = {pipe.fileno(): bytearray() for pipe in (self._child.stdout, self._child.stderr)
                          if pipe}

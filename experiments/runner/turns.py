@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..formats import columns
 from ..formats.text import say
-from . import cost, keep_awake, machine
+from . import address_layout, cost, keep_awake, machine
 from .order import without_revision
 from .plan import Trial
 from .process import Process
@@ -26,7 +26,8 @@ def schedule(trials: Sequence[Trial], generator: random.Random) -> Iterator[int]
 
     A random order is followed by its reverse, so a steady drift favours nobody. The trials of a block stay
     together in it, as do the two versions of a point. A trial with fewer turns than another has them spread
-    evenly over the same time.
+    evenly over the same time. Two trials simply alternate: reversing their order would join two turns of
+    each into one of twice the length, which cancels less.
     """
     counts = [trial.turns for trial in trials]
     kinships = [(f"block {trial.block}", without_revision(trial), trial.id) for trial in trials]
@@ -35,9 +36,10 @@ def schedule(trials: Sequence[Trial], generator: random.Random) -> Iterator[int]
     def turns_before(index: int, cycle: int) -> int:
         return (2 * cycle * counts[index] + cycles) // (2 * cycles)
 
-    order: list[int] = []
+    order = _shuffled(kinships, generator)
     for cycle in range(cycles):
-        order = order[::-1] if cycle % 2 else _shuffled(kinships, generator)
+        if cycle and len(trials) > 2:
+            order = order[::-1] if cycle % 2 else _shuffled(kinships, generator)
         yield from (index for index in order if turns_before(index, cycle + 1) > turns_before(index, cycle))
 
 
@@ -98,11 +100,13 @@ def _fill_every_cpu(trials: Sequence[Trial]) -> bool:
 def run(trials: Sequence[Trial], binary_of: Callable[[Trial], Path]) -> Iterator[Outcome]:
     """Yields each outcome as its driver ends. A trial that gets none has to be repeated alone."""
     awake = keep_awake.all_cpus() if _fill_every_cpu(trials) else contextlib.nullcontext()
+    generator = random.Random("".join(trial.id for trial in trials))
+    layout = address_layout.draw(generator)
     with awake, contextlib.closing(_Group(trials)) as group:
         for index, trial in enumerate(trials):
-            group.processes[index] = Process([str(binary_of(trial)), *trial.arguments], trial.seconds_allowed)
+            group.processes[index] = Process([str(binary_of(trial)), *trial.arguments], trial.seconds_allowed,
+                                             layout=layout)
             yield from group.advance(index)  # The prefill and the warm-up.
-        generator = random.Random("".join(trial.id for trial in trials))
         for index in schedule(trials, generator):
             yield from group.advance(index)
         while group.processes:

@@ -138,6 +138,11 @@ def test_a_steady_drift_favours_nobody_and_a_block_stays_together():
     assert len({tuple(order[start:start + 9]) for start in range(0, len(order), 18)}) > 15
 
 
+def test_two_trials_alternate_and_either_may_begin():
+    orders = {tuple(turns.schedule([made("a"), made("b")], random.Random(seed))) for seed in range(20)}
+    assert orders == {(0, 1) * 4, (1, 0) * 4}
+
+
 def test_a_shorter_trial_has_its_turns_spread_over_the_whole_time():
     order = list(turns.schedule([made("long", duration=400), made("short")], random.Random(1)))
     places = [place for place, index in enumerate(order) if index == 1]
@@ -232,3 +237,26 @@ def test_auto_says_why_it_does_not_slice(project, capsys, keys, reason):
 def test_a_bad_slice_is_refused_before_anything_is_built(project, capsys, keys, message):
     assert project.run(THREE + keys) == 2
     assert message in capsys.readouterr().err and not project.log("build")
+
+
+def address_layouts(project, text):
+    """Where each driver found its first library, by round."""
+    for scheme in ("debra", "hp", "token"):
+        project.write(f"on.{scheme}", 'log("at" + next(line for line in open("/proc/self/maps") '
+                                      'if ".so" in line).partition("-")[0])')
+    assert project.run(text.replace("trials = 1", "trials = 3")) == 0
+    lines = [line.split() for line in project.log("at")]
+    return [{words[0] for words in lines if words[-1] == str(trial)} for trial in range(3)]
+
+
+def test_the_drivers_of_a_group_share_an_address_layout_and_each_round_has_another(project):
+    if subprocess.run("ulimit -s 262144 && setarch -R true", shell=True).returncode != 0:
+        pytest.skip("this system does not let a process choose its layout")
+    layouts = address_layouts(project, THREE)
+    assert list(map(len, layouts)) == [1, 1, 1] and len(set.union(*layouts)) == 3
+
+
+def test_trials_in_one_piece_keep_the_kernels_own_layouts(project):
+    if Path("/proc/sys/kernel/randomize_va_space").read_text().strip() == "0":
+        pytest.skip("this kernel does not randomize addresses")
+    assert list(map(len, address_layouts(project, THREE + 'slice = "off"'))) == [3, 3, 3]
