@@ -14,6 +14,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <type_traits>
@@ -58,6 +59,17 @@ class jemalloc {
     note("opt.dirty_decay_ms", ssize_t{10'000});
     note("opt.muzzy_decay_ms", ssize_t{0});
     return found;
+  }
+
+  // How often any thread's cache has given small objects back to an arena, which takes that arena's lock.
+  [[gnu::cold]] static std::optional<std::uint64_t> flushes() {
+    std::uint64_t value = 0;
+    std::size_t size = sizeof value;
+    // Statistics are a snapshot, which a write to "epoch" renews.
+    if (mallctl("epoch", nullptr, nullptr, &value, size) != 0) return std::nullopt;
+    const std::string name = "stats.arenas." + std::to_string(MALLCTL_ARENAS_ALL) + ".small.nflushes";
+    if (mallctl(name.c_str(), &value, &size, nullptr, 0) != 0) return std::nullopt;
+    return value;
   }
 
   // A preloaded library can take over malloc, and then jemalloc's own count stands still.

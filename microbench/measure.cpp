@@ -62,6 +62,7 @@ class timed_phase {
           chosen_.stalled, [this](std::size_t /*thread*/) { sleepers_.run(on_.target); }, fail_);
       sleepers_.wait_until_asleep();
       before_ = cold_ = on_.target.totals();
+      flushes_before_ = on_.target.allocator_flushes();
       // Not this thread, which the scheduler would make pay for the time that it took to start the others.
       const crew sampler(
           1, [this](std::size_t /*thread*/) { supervise(); }, fail_);
@@ -91,6 +92,8 @@ class timed_phase {
     found_.lost_ns = suspensions_.lost_ns();
     after_ = on_.target.totals();
     sample_threads(after_.garbage - cold_.garbage);
+    if (const auto flushes = on_.target.allocator_flushes(); flushes && flushes_before_)
+      found_.allocator_flushes = *flushes - *flushes_before_;
     // The checks and the teardown wait until the other drivers have had their last turns.
     if (chosen_.sliced() && !on_.out_of_memory) pause_until_granted();
     sleepers_.wake();
@@ -214,6 +217,7 @@ class timed_phase {
 
   void start() {
     if (warms_up_) {
+      flushes_before_ = on_.target.allocator_flushes();
       before_ = on_.target.totals();
       found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - cold_.garbage, 0));
     }
@@ -385,6 +389,7 @@ class timed_phase {
   alignas(cache_line) totals cold_ = on_.target.totals();  // before the warm-up
   totals before_;
   totals after_;
+  std::optional<std::uint64_t> flushes_before_;
   std::int64_t usual_garbage_ = 0;
   random_stream sample_intervals_ = chosen_.stream(purpose::sampler);
   std::uint64_t next_sample_ns_ = 0;

@@ -49,6 +49,7 @@ struct measurement {
   std::optional<bool> steady;
   std::optional<double> drift;
   std::int64_t page_faults = 0;
+  std::optional<std::uint64_t> allocator_flushes;
   std::vector<totals::event> events;
   std::vector<totals::event> transactions;
   garbage_series garbage;

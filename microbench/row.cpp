@@ -195,6 +195,7 @@ class row_maker {
 
   void add_meters(const measurement& timed) {
     number("page_faults", timed.page_faults);
+    number("allocator_flushes", timed.allocator_flushes);
     std::string counters;
     for (const auto& [name, count] : timed.counters) {
       if (timed.timed_ops() != 0) pack(counters, name, printed("%.6g", ratio(count, timed.timed_ops())));

@@ -58,6 +58,12 @@ decltype(triple::allocator_options) options_of() {
   return {};
 }
 
+template <class Allocator>
+std::optional<std::uint64_t> flushes_of() {
+  if constexpr (requires { Allocator::flushes(); }) return Allocator::flushes();
+  return std::nullopt;
+}
+
 using allocator_type =
     std::conditional_t<SMR_VALUES, with_value_bytes<smr::SMR_ALLOCATOR>, smr::SMR_ALLOCATOR>;
 using domain_type = domain<smr::SMR_RECLAIMER, allocator_type, smr::SMR_DS>;
@@ -105,6 +111,9 @@ class real_instance final : public instance {
   }
   [[nodiscard]] std::size_t seats() const override { return domain_.seats(); }
   [[nodiscard]] smr::totals totals() const override { return domain_.totals(); }
+  [[nodiscard]] std::optional<std::uint64_t> allocator_flushes() const override {
+    return flushes_of<allocator_type>();
+  }
   [[nodiscard]] inspection inspect() const override { return structure_->inspect(); }
   void drain() override { domain_.drain(); }
   void destroy_structure() override { structure_.reset(); }

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -46,6 +47,7 @@ class instance {
   [[nodiscard]] virtual std::int64_t most_garbage_of_a_seat() { return 0; }
   [[nodiscard]] virtual std::size_t seats() const { return 0; }
   [[nodiscard]] virtual smr::totals totals() const = 0;
+  [[nodiscard]] virtual std::optional<std::uint64_t> allocator_flushes() const { return std::nullopt; }
   // The rest are for when every participant is gone.
   [[nodiscard]] virtual inspection inspect() const = 0;
   virtual void drain() = 0;

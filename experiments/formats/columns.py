@@ -38,6 +38,7 @@ METRICS = {
     "warmup_s": ("Warm-up", "s"),
     "drift": ("Drift", "second half over first"),
     "page_faults": ("Page faults", "count"),
+    "allocator_flushes": ("Flushes of thread caches", "count"),
     "ops": ("Operations", "ops"),
     "timed_ops": ("Operations without lead-ins", "ops"),
     "effective_updates": ("Effective updates", "ops"),

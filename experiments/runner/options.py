@@ -83,6 +83,9 @@ KEYS = (*TRIPLE, *OPTIONS, "workload", "set")
 # The driver has this too, but it concerns the output of one trial.
 SINGLE_TRIAL = ("format",)
 
+# The first measures the driver, and the second models a large machine.
+_ONLY_WHEN_NAMED = (("ds", "noop"), ("allocator", "slow_free"))
+
 # Where the driver writes its trace, in the folder that it runs in.
 TIMELINE_FILE = "timeline.csv"
 
@@ -126,10 +129,10 @@ class Vocabulary:
         return {key: OPTIONS[key].parse(value)}
 
     def everything(self, key: str) -> Sequence[str]:
-        """What "all" stands for. `noop` measures the driver, so it runs only when named."""
+        """What "all" stands for. The names in `_ONLY_WHEN_NAMED` are instruments, and left out."""
         if key == "free":
             return FREE_POLICIES
-        return [name for name in self.headers.get(key, ()) if (key, name) != ("ds", "noop")]
+        return [name for name in self.headers.get(key, ()) if (key, name) not in _ONLY_WHEN_NAMED]
 
 
 def _tunables(value: object) -> Settings:

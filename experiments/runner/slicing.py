@@ -30,8 +30,9 @@ _SHORTEST_TICK_MS = 4.0
 _ROOM_FOR_A_TICK = 1.25
 _CLOCK_MONOTONIC_COARSE = 6  # Its resolution is the kernel's tick.
 _FEWEST_TURNS = 4
+_JEMALLOC = ("jemalloc", "slow_free")
 # These give memory back by a timer of ten seconds, or by none, unless their variables say otherwise.
-_ALLOCATORS_WITHOUT_SHORT_TIMERS = ("jemalloc", "tcmalloc", "glibc", "bump")
+_ALLOCATORS_WITHOUT_SHORT_TIMERS = (*_JEMALLOC, "tcmalloc", "glibc", "bump")
 
 
 def _milliseconds(parsed_duration: str) -> float:
@@ -69,7 +70,7 @@ def _obstacle(trial: Trial, cpus: int, older_revisions: Collection[str]) -> str:
     allocator = settings["allocator"]
     if allocator not in _ALLOCATORS_WITHOUT_SHORT_TIMERS:
         return f"{allocator} may give memory back by a timer, which would go on between turns"
-    if allocator == "jemalloc" and re.search("decay_ms|background_thread", os.environ.get("MALLOC_CONF", "")):
+    if allocator in _JEMALLOC and re.search("decay_ms|background_thread", os.environ.get("MALLOC_CONF", "")):
         return "MALLOC_CONF changes jemalloc's timers, which would go on between turns"
     if _milliseconds(settings["duration"]) < _FEWEST_TURNS * (needed := _automatic_slice_ms(settings, cpus)):
         return f"the duration is shorter than {_FEWEST_TURNS} turns of the {needed:g} ms that it needs"

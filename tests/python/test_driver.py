@@ -350,3 +350,19 @@ def test_a_timeline_that_cannot_be_written_fails_the_trial():
     done = run(TREE, "--ops 100 --timeline /dev/full")
     assert (done.returncode, row_of(done)["status"]) == (1, "failed")
     assert trial(TREE, "--ops 10K --timeline /dev/null")["free_time_pct"] != ""
+
+
+def test_jemallocs_flushes_are_those_of_the_timed_phase():
+    line = "--ops 200K -k 2K --set epoch_ops=5000"
+    batch = trial(TREE, line)
+    # A thread cache holds at most 200 nodes, and a flush takes at least one of them.
+    assert batch["freed"] / 2 / 200 < batch["allocator_flushes"] < batch["freed"]
+    assert trial(TREE, line + " --free never")["allocator_flushes"] < batch["allocator_flushes"] / 10
+    short = trial(TREE, "--ops 1 -k 2K --set epoch_ops=5000 --warmup 200ms")
+    assert short["allocator_flushes"] < batch["allocator_flushes"] / 2
+    assert trial(LEAKY, "--ops 100")["allocator_flushes"] == ""
+
+
+def test_slow_free_takes_its_time_for_every_node():
+    row = trial("dgt_tree.debra.slow_free", "--ops 100K -k 20")
+    assert row["freed"] > 10_000 and float(row["elapsed_s"]) > 500e-9 * row["freed"]
