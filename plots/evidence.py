@@ -113,7 +113,7 @@ def weigh(claim: Claim, contrasts: list[Contrast], by_id: DataFrame) -> Evidence
                     for point, each in enumerate(estimates.each_point(samples, anytime))]
     found.overall = _opened(estimates.estimate(samples, claim.summary, anytime), set(cut["side"]))
     found.cut_short = cut["id"].nunique()
-    if claim.y in columns.SPEED_METRICS and found.trials["unsteady"].any():
+    if claim.y in columns.SPEED_METRICS and not claim.allow_unsteady and found.trials["unsteady"].any():
         found.flaw = found.flaw or _unsteady(found.trials)
     if not found.overall.interval:
         found.flaw = found.flaw or "an interval takes two trials a point"

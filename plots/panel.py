@@ -1,4 +1,4 @@
-"""Draws one panel: lines over a numeric x, and bars over any other."""
+"""Draws one panel: lines over a numeric x, and bars over any other or where the figure asks for them."""
 
 import math
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ class Painter:
         self.y_label, self._unit = self._label(max((each.most for each in found), default=0))
         wide = any(_is_wide([each.mean for each in self._summaries(panel) if each.mean])
                    for panel in self.layout.panels)
-        automatic = wide and self.metric not in columns.RATES and self.layout.numeric
+        automatic = wide and self.metric not in columns.RATES and self.draws_lines()
         self._log = self.figure.y_scale == "log" if self.figure.y_scale else automatic
         self.explained: dict[str, dict[str, Any]] = {}  # The symbols drawn so far, for the legend.
 
@@ -90,7 +90,7 @@ class Painter:
         return self.palette.bar(series.name, series.variant, series.colour)
 
     def draws_lines(self) -> bool:
-        return self.layout.numeric
+        return self.layout.numeric and self.metric not in self.figure.bars
 
     def _x_label(self) -> str:
         return labels.axis(self.layout.x)
@@ -202,7 +202,7 @@ class Painter:
         in_points = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
         place = {"transform": in_points + ScaledTranslation(x, 1, axes.get_xaxis_transform()),
                  "scalex": False, "scaley": False, "clip_on": False}
-        line = style.dashes(series.variant) if series.variant and self.layout.numeric else ""
+        line = style.dashes(series.variant) if series.variant and self.draws_lines() else ""
         axes.plot([-16, 0, 16], [y] * 3, markevery=[1], linestyle=line, **place,
                   **self.marker(series))
         axes.plot([0], [y], **place, **mark)

@@ -52,6 +52,7 @@ class Part:
         by_id = observations.by_id(self.trials) if self.manifest.claims else None
         found = [verdicts.judge(claim, self.manifest, by_id, self._idle(claim))
                  for claim in self.manifest.claims]
+        verdicts.add_mechanisms(found)
         if any(finding.verdict == verdicts.OTHER_HARDWARE for finding in found):
             verdicts.add_predictions(found, list(_predictions(self.folder)))
         return found

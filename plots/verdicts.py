@@ -23,7 +23,13 @@ NOT_REPRODUCED = "not reproduced"
 INCONCLUSIVE = "inconclusive"
 OTHER_HARDWARE = "needs other hardware"
 SIMULATED = "simulated"
-ALL = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE, OTHER_HARDWARE, SIMULATED)
+MECHANISM_SHOWN = "mechanism shown"
+MECHANISM_NOT_SHOWN = "mechanism not shown"
+ALL = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE, OTHER_HARDWARE, SIMULATED, MECHANISM_SHOWN,
+       MECHANISM_NOT_SHOWN)
+
+# A claim about a provoked mechanism must not pass for a result of the paper.
+_OF_A_MECHANISM = {REPRODUCED: MECHANISM_SHOWN, NOT_REPRODUCED: MECHANISM_NOT_SHOWN}
 
 _FAR = 1.25  # Beyond the paper's own figure by this factor, ours shows some other effect.
 _PAPERS_FIGURE = re.compile(r"(?:about |up to |over )?([0-9]+(?:\.[0-9]+)?)[x\u00d7]?(?:,.*)?")
@@ -119,6 +125,8 @@ def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
             yield f"it holds on average, but fails at {finding.worst[0]}"
     if claim.y in columns.SPEED_METRICS and (gap := evidence.garbage_gap()):
         yield str(gap)
+    if claim.mechanism_of:
+        yield f"this provokes the mechanism behind {' and '.join(claim.mechanism_of)}, and is not that result"
 
 
 def judge(claim: Claim, run: Manifest, by_id: DataFrame,
@@ -138,8 +146,22 @@ def judge(claim: Claim, run: Manifest, by_id: DataFrame,
         verdict, reason = SIMULATED, f"on {machine}, " + (outcome or f"no prediction ({verdict}: {reason})")
     finding = Finding(claim, evidence.overall, verdict, reason, _worst(claim, evidence),
                       {name: each.overall for name, each in controls.items()}, bool(evidence.cut_short))
-    finding.reason = "; ".join(filter(None, [reason, *_remarks(finding, evidence)]))
+    remarks = "; ".join(filter(None, [reason, *_remarks(finding, evidence)]))
+    finding.reason = ". ".join(filter(None, [remarks, claim.note]))
+    if claim.mechanism_of:
+        finding.verdict = _OF_A_MECHANISM.get(verdict, verdict)
     return finding
+
+
+def _add_sentence(finding: Finding, sentence: str) -> None:
+    finding.reason = f"{finding.reason.removesuffix('.')}. {sentence}"
+
+
+def add_mechanisms(findings: list[Finding]) -> None:
+    """Beside each claim, the outcome of those that provoke its mechanism."""
+    for finding in findings:
+        for other in (each for each in findings if finding.claim.name in each.claim.mechanism_of):
+            _add_sentence(finding, f"See {other.claim.name}: {other.verdict}")
 
 
 def add_predictions(findings: list[Finding], simulated: list[Finding]) -> None:
@@ -147,7 +169,7 @@ def add_predictions(findings: list[Finding], simulated: list[Finding]) -> None:
     for finding in (each for each in findings if each.verdict == OTHER_HARDWARE):
         for other in simulated:
             if other.claim.name == finding.claim.name and other.verdict == SIMULATED and other.ours:
-                finding.reason += f". Simulated: {other.ours}, {other.reason}"
+                _add_sentence(finding, f"Simulated: {other.ours}, {other.reason}")
 
 
 def _line(experiment: str, finding: Finding) -> list[str]:
@@ -158,11 +180,11 @@ def _line(experiment: str, finding: Finding) -> list[str]:
     controls = "; ".join(f"{name}: {found or 'no value'}" for name, found in finding.controls.items())
     return [experiment, claim.name, finding.verdict, ratio, low, high, finding.reason, finding.test,
             worst[0] if worst else "", worst_ratio, controls, claim.no_control, claim.y, claim.paper,
-            claim.text]
+            claim.text, " ".join(claim.mechanism_of)]
 
 
 def write(folder: Path, findings: list[tuple[str, Finding]]) -> None:
     """Each finding comes with the name of its experiment."""
     header = ["experiment", "claim", "verdict", "ratio", "ratio_low", "ratio_high", "reason", "test",
-              "worst_point", "worst_ratio", "controls", "no_control", "y", "paper", "text"]
+              "worst_point", "worst_ratio", "controls", "no_control", "y", "paper", "text", "mechanism_of"]
     replace_file(folder / FILE_NAME, results.render([header, *(_line(*each) for each in findings)]))

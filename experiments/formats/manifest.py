@@ -62,6 +62,7 @@ class Figure:
     panels: list[str] = field(default_factory=list)  # The settings that order them first.
     columns: int = 0
     share_y: bool = False
+    bars: list[str] = field(default_factory=list)  # Measures that get bars although x is a number.
     per: dict[str, str] = field(default_factory=dict)  # By measure: a key of DIVISORS.
     span: str = ""  # Of a timeline: WHOLE_TRIAL, or milliseconds such as "2.5ms".
     labels: list[Label] = field(default_factory=list)
@@ -98,6 +99,9 @@ class Claim:
     no_control: str = ""  # Why none can exist.
     precision: float = 0  # If not 0, the number of rounds followed from the results.
     requires: list[str] = field(default_factory=list)  # Events that must happen in its trials.
+    allow_unsteady: bool = False  # It is about a speed that a scheme reaches while its garbage piles up.
+    note: str = ""  # Follows the reason of its verdict.
+    mechanism_of: list[str] = field(default_factory=list)  # The claims whose cause it provokes.
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Reads the claims of an experiment file, and finds the trials that test each."""
 
 import itertools
+from collections.abc import Collection, Iterator
 
 from ..formats.manifest import SUMMARIES, Claim, Contrast, Control
 from ..formats.text import InputError, snake_case, unknown
@@ -13,7 +14,7 @@ from .selection import Filter, keys, select, variants
 
 _SIDES = ("of", "over", "where")
 _BOUNDS = ("at_least", "at_most")
-_PROSE = ("text", "paper", "no_control")
+_PROSE = ("text", "paper", "no_control", "note")
 _NEEDS = ("cpus", "sockets", "htm")
 
 
@@ -28,13 +29,18 @@ def _needs(entry: Entry) -> dict[str, float]:
     return needs
 
 
-def _apply(claim: Claim, key: str, entry: Entry, plan: Plan) -> None:
+def _names(entry: Entry, kind: str, known: Collection[str]) -> list[str]:
+    names = [snake_case(values.word(item.value)) for item in entry.items()]
+    for name in (name for name in names if name not in known):
+        raise unknown(kind, name, known)
+    return names
+
+
+def _apply(claim: Claim, key: str, entry: Entry, plan: Plan, other_claims: Collection[str]) -> None:
     if key in _PROSE:
         setattr(claim, key, prose_of(entry))
     elif key == "figure":
-        claim.figures = [snake_case(values.word(item.value)) for item in entry.items()]
-        for name in (name for name in claim.figures if name not in plan.figures):
-            raise unknown("figure", name, plan.figures)
+        claim.figures = _names(entry, "figure", plan.figures)
     elif key == "y":
         claim.y, *others = metrics_of(entry)
         if others:
@@ -47,9 +53,13 @@ def _apply(claim: Claim, key: str, entry: Entry, plan: Plan) -> None:
         claim.requires = events_of(entry)
     elif key == "needs":
         claim.needs = _needs(entry)
+    elif key == "allow_unsteady":
+        claim.allow_unsteady = values.switch(entry.value) == "true"
+    elif key == "mechanism_of":
+        claim.mechanism_of = _names(entry, "other claim", other_claims)
     elif key not in (*_SIDES, "control"):
         raise unknown("key", key, [*_PROSE, "figure", "y", "needs", "requires", "summary", "control",
-                                   *_BOUNDS, *_SIDES])
+                                   "allow_unsteady", "mechanism_of", *_BOUNDS, *_SIDES])
 
 
 def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[str]]:
@@ -78,26 +88,40 @@ def _contrasts(of: Filter, upper: list[Trial], over: Filter, lower: list[Trial],
     return distinct
 
 
-def _control(change: Filter, claim: Claim, sides: list[Filter], trials: list[Trial]) -> Control:
-    """The claim again, with other values for keys of `where`, and else of `of`."""
+def _typed(change: Filter) -> str:
+    return ", ".join(wish.typed for wish, in change.values())
+
+
+def _control(change: Filter, other_over: Filter, claim: Claim, sides: list[Filter],
+             trials: list[Trial]) -> Control:
+    """The claim again, with other values for keys of `where`, and else of `of`; or with another `over`."""
     of, over, where = sides
     shared = {key: wishes for key, wishes in change.items() if key in where}
     own = {key: wishes for key, wishes in change.items() if key not in where}
     upper = lower = select(where | shared, trials)
-    if not shared:  # A key that only the control names must not change the denominator.
+    if not shared and not other_over:  # A key that only the control names must not change the denominator.
         ids = {each for contrast in claim.contrasts for each in contrast.over}
         lower = [trial for trial in upper if trial.id in ids]
-    contrasts = _contrasts(of | own, upper, over, lower, keys(of) | keys(over) | keys(own))
+    compared = keys(of) | keys(over) | keys(own) | keys(other_over)
+    contrasts = _contrasts(of | own, upper, over | other_over, lower, compared)
     if contrasts and contrasts == claim.contrasts:
         raise InputError("this control selects the same trials as its claim")
-    return Control(", ".join(wish.typed for wish, in change.values()), contrasts)
+    words = [_typed(change), f"over {_typed(other_over)}" if other_over else ""]
+    return Control(" ".join(filter(None, words)), contrasts)
 
 
-def _claim(name: str, entry: Entry, plan: Plan, vocabulary: Vocabulary) -> Claim:
-    claim, table = Claim(name), entry.table()
+def _control_changes(entry: Entry, vocabulary: Vocabulary) -> Iterator[tuple[Filter, Filter]]:
+    """For each control in a table: its settings, and those under its key `over`."""
+    table = entry.table()
+    other_over = selection.parse(table.pop("over").table(), vocabulary) if "over" in table else {}
+    return itertools.product(variants(selection.parse(table, vocabulary)), variants(other_over))
+
+
+def _claim(name: str, experiment: Experiment, plan: Plan, vocabulary: Vocabulary) -> Claim:
+    claim, table = Claim(name), experiment.claims[name].table()
     for key, each in table.items():
         with each.blamed():
-            _apply(claim, key, each, plan)
+            _apply(claim, key, each, plan, experiment.claims.keys() - {name})
     for key in (key for key in ("text", "figure", "of", "over") if key not in table):
         raise InputError(f"the key {key!r} is missing")
     if not claim.bounds:
@@ -117,8 +141,8 @@ def _claim(name: str, entry: Entry, plan: Plan, vocabulary: Vocabulary) -> Claim
                                                for trial_id in each.of + each.over])
     for item in table["control"].items() if "control" in table else []:
         with item.blamed():
-            claim.controls += [_control(each, claim, sides, trials)
-                               for each in variants(selection.parse(item.table(), vocabulary))]
+            claim.controls += [_control(change, other_over, claim, sides, trials)
+                               for change, other_over in _control_changes(item, vocabulary)]
     return claim
 
 
@@ -127,6 +151,6 @@ def resolve(experiment: Experiment, plan: Plan, vocabulary: Vocabulary) -> list[
     claims = []
     for name, entry in experiment.claims.items():
         with entry.blamed():
-            claims.append(claim := _claim(name, entry, plan, vocabulary))
+            claims.append(claim := _claim(name, experiment, plan, vocabulary))
         claim.precision = min(filter(None, map(precisions.get, claim.figures)), default=0)
     return claims

@@ -121,6 +121,7 @@ _FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
     "error_bars": lambda entry: values.choice(*ERROR_BARS)(entry.value),
     "panels": _settings, "columns": lambda entry: int(values.count(1, MOST_COLUMNS)(entry.value)),
     "share_y": lambda entry: values.switch(entry.value) == "true", "per": _divisors, "span": _span,
+    "bars": metrics_of,
 }
 _FILE_KEYS = ("format_version", "title", "description", "paper", "paper_machine", "figure", "claim")
 

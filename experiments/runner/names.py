@@ -21,7 +21,7 @@ _ALIASES = {
         "leaky": "none",
         "hp++": "hp_pp", "pass_the_pointer": "ptp",
         "2geibr": "ibr",
-        "ibr_hp": "hp", "hazardptr": "hp",
+        "ibr_hp": "hp", "hazardptr": "hp", "hp_mfence": "hp",
         "ibr_hpasyf": "hp_asym",
         "ibr_rcu": "rcu",
         "ibr_pophp": "hp_pop", "ibr_popplushp": "hp_pop", "hazardptrpop": "hp_pop",
@@ -34,7 +34,8 @@ _ALIASES = {
 }
 
 # What an alias says beyond the name. Without "plus", the ping schemes have no low watermark.
-_SETTINGS = dict.fromkeys(("ibr_pophp", "nbr_pophe", "rcu_pophp"), {"set.low_divisor": "0"})
+_SETTINGS = {"hp_mfence": {"set.mfence": "1"},
+             **dict.fromkeys(("ibr_pophp", "nbr_pophe", "rcu_pophp"), {"set.low_divisor": "0"})}
 
 
 def _squash(name: str) -> str:

@@ -186,3 +186,24 @@ def test_verdicts_are_saved_with_their_text_as_text(tmp_path):
     assert (first["claim"], first["verdict"], first["text"]) == ("c", verdicts.REPRODUCED, "'=1+1")
     assert 1.9 < float(first["ratio_low"]) < float(first["ratio"]) < float(first["ratio_high"]) < 2.1
     assert (second["verdict"], second["ratio"]) == (verdicts.INCONCLUSIVE, "") and second["reason"]
+
+
+def test_a_control_can_replace_the_denominator(project):
+    claim = 'where.threads = 1\ncontrol.over = { reclaimer = "debra_af" }\nat_least = 1\n'
+    contrasts(project, claim + 'of = { reclaimer = "debra", free = "batch" }\nover.reclaimer = "hp"')
+    told = {row["trial_id"]: (row["reclaimer"], row["free_policy"]) for row in project.rows()}
+    [control] = manifest.read(project.out).claims[0].controls
+    assert control.name == "over debra_af"
+    assert [(told[each.of[0]], told[each.over[0]]) for each in control.contrasts] == [
+        (("debra", "batch"), ("debra", "amortized"))]
+
+
+def test_only_a_claim_that_allows_it_is_judged_on_trials_that_were_not_steady():
+    of = having(TWICE[0], steady="no")
+    assert judge(of, TWICE[1], at_least=1.5).verdict == verdicts.INCONCLUSIVE
+    assert judge(of, TWICE[1], at_least=1.5, allow_unsteady=True).verdict == verdicts.REPRODUCED
+
+
+def test_a_note_follows_the_reason_whatever_the_verdict():
+    for sides in (TWICE, LEVEL):
+        assert judge(*sides, at_least=1.5, note="Ours differs.").reason.endswith("bound. Ours differs.")

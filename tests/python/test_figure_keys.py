@@ -169,3 +169,12 @@ def test_a_paper_opens_with_a_picture_of_each_figure_and_its_verdicts(project):
         assert unfolded.count("<img") == pictures
     first, second = unfolded.split("<figure>")[1:]
     assert "#claim-part-1-c" in second and "Inconclusive" in second and "#claim" not in first
+
+
+def test_a_measure_can_have_bars_over_a_numeric_axis(project):
+    layout = layout_of(project, SWEEP.replace('"throughput_ops_s"', '["throughput_ops_s", "peak_rss_kb"]')
+                       + 'bars = "peak_rss_kb"')
+    figure = manifest.read(project.out).figures[0]
+    bars = [len(chart.draw(figure, layout, metric, style.Palette(), layout.panels).axes[0].containers)
+            for metric in figure.y]
+    assert bars == [0, 4]

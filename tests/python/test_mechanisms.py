@@ -1,11 +1,11 @@
-"""A figure or a claim can require that a mechanism ran."""
+"""A figure or a claim can require that a mechanism ran, and a claim can be about one that is provoked."""
 
 import pytest
 
 from experiments.formats import manifest
 from experiments.formats.manifest import Claim, Contrast, Figure
 from plots import chart, report, verdicts
-from test_claims import TWICE, having, judge
+from test_claims import LEVEL, TWICE, having, judge
 from test_plots import THROUGHPUT, row
 from test_report import part
 
@@ -73,3 +73,22 @@ def test_a_requirement_at_the_top_need_not_concern_every_figure(project):
 def test_an_event_that_nothing_there_counts_is_refused(project, capfd, place, event, message):
     assert project.run(FILE.format(**NOTHING | {place: f'requires = "{event}"'})) == 2
     assert message in capfd.readouterr().err and not project.log("build")
+
+
+@pytest.mark.parametrize("sides, control, verdict", [
+    (TWICE, LEVEL, verdicts.MECHANISM_SHOWN), (LEVEL, LEVEL, verdicts.MECHANISM_NOT_SHOWN),
+    (TWICE, TWICE, verdicts.INCONCLUSIVE)])
+def test_a_provoked_mechanism_has_verdicts_of_its_own_and_decides_no_other_claim(sides, control, verdict):
+    provoked = judge(*sides, control=control, at_least=1.5, mechanism_of=["large"])
+    large, other = (judge(*TWICE, at_least=1.5, needs={"cpus": 96}) for _ in range(2))
+    large.claim.name, other.claim.name = "large", "other"
+    verdicts.add_mechanisms([large, other, provoked])
+    assert provoked.verdict == verdict and "mechanism behind large" in provoked.reason
+    assert large.verdict == verdicts.OTHER_HARDWARE and large.reason.endswith(f"See c: {verdict}")
+    assert "See" not in other.reason
+
+
+@pytest.mark.parametrize("name", ["c", "missing"])
+def test_a_mechanism_is_that_of_another_claim_in_the_file(project, capfd, name):
+    assert project.run(FILE.format(**NOTHING | {"claim": f'mechanism_of = "{name}"'})) == 2
+    assert "claim.c.mechanism_of" in capfd.readouterr().err
