@@ -12,6 +12,7 @@ from ..formats import columns
 from ..formats.manifest import TIMELINE_KINDS, Skipped
 from ..formats.text import InputError, unknown
 from . import cost, options, peers, values
+from .document import Entry
 from .experiment import MAX_TRIALS, Choice, Experiment, Sweep, tie
 from .options import Settings
 from .project import Catalogue, Project
@@ -140,6 +141,7 @@ def make(experiment: Experiment, project: Project, simulation: Simulation | None
     for name in {point[options.REVISION] for point in everything if options.REVISION in point}:
         own = [point for point in everything if point.get(options.REVISION) == name]
         plan.earlier[name] = project.lacks(name) or _earlier_catalogue(project, name, own)
+    _check_tunable_names(plan.catalogue, experiment.sweeps, points)
     for sweep, each in zip(experiment.sweeps, points):
         with sweep.entry.blamed():
             _add(plan, sweep, each)
@@ -200,7 +202,7 @@ def _combine(choices: Iterable[Choice]) -> Settings:
 
 
 def _add(plan: Plan, sweep: Sweep, points: list[Settings]) -> None:
-    _check_tunables(plan.catalogue, sweep, points)
+    _check_tunable_values(plan.catalogue, sweep, points)
     if sweep.figure.kind in TIMELINE_KINDS and any(point.get("timeline") != "true" for point in points):
         raise InputError(f"a figure of the kind {sweep.figure.kind} needs timeline = true")
     if sweep.figure.baseline and all(point["reclaimer"] != sweep.figure.baseline for point in points):
@@ -215,14 +217,26 @@ def _add(plan: Plan, sweep: Sweep, points: list[Settings]) -> None:
     plan.figures[sweep.figure.name] = list(dict.fromkeys(ids))
 
 
-def _check_tunables(catalogue: Catalogue, sweep: Sweep, points: list[Settings]) -> None:
-    pairs = {(point["ds"], point["reclaimer"]) for point in points}
-    declared = {name for pair in pairs for name in catalogue.tunables(*pair)}
-    origins = {name: axis.entry for axis in sweep.axes.values() for choice in axis.choices
-               for name in options.tunables(choice.own | choice.tied)}
-    for name in (name for name in origins if name not in declared):
-        with origins[name].blamed():
-            raise unknown("tunable", name, declared)
+def _tunable_origins(sweep: Sweep) -> dict[str, Entry]:
+    """The entry of the file that sets each."""
+    return {name: axis.entry for axis in sweep.axes.values() for choice in axis.choices
+            for name in options.tunables(choice.own | choice.tied)}
+
+
+def _check_tunable_names(catalogue: Catalogue, sweeps: list[Sweep], points: list[list[Settings]]) -> None:
+    """Some pair must have each tunable. One at the top of the file need not concern every figure."""
+    origins = list(map(_tunable_origins, sweeps))
+    pairs = [{(point["ds"], point["reclaimer"]) for point in each} for each in points]
+    for name, entry in (item for each in origins for item in each.items()):
+        heirs = (own_pairs for own, own_pairs in zip(origins, pairs) if own.get(name) == entry)
+        declared = {each for pair in set().union(*heirs) for each in catalogue.tunables(*pair)}
+        if name not in declared:
+            with entry.blamed():
+                raise unknown("tunable", name, declared)
+
+
+def _check_tunable_values(catalogue: Catalogue, sweep: Sweep, points: list[Settings]) -> None:
+    origins = _tunable_origins(sweep)
     for point in points:
         for name, value in options.tunables(point).items():
             allowed = catalogue.tunables(point["ds"], point["reclaimer"]).get(name)

@@ -247,3 +247,11 @@ def test_any_file_is_read_or_refused_with_its_name(project, text):
         assert load(project, text).sweeps
     except InputError as error:
         assert "x.toml" in str(error)
+
+
+def test_a_tunable_at_the_top_need_not_concern_every_figure_but_one_in_a_figure_must(project, capfd):
+    text = 'ds = "hm_list"\ntrials = 1\n{}[figure.a]\nreclaimer = "hp"\n[figure.b]\nreclaimer = "debra"\n{}'
+    assert project.run(text.format("", "set.threshold = 5")) == 2
+    assert "figure.b.set.threshold: unknown tunable" in capfd.readouterr().err
+    assert project.run(text.format("set.threshold = 5\n", "")) == 0
+    assert sorted("threshold=5" in line for line in project.log("run")) == [False, True]
