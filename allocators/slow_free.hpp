@@ -1,6 +1,6 @@
 // jemalloc, but each free first waits for half a microsecond. On a large machine, freeing a batch is that
-// slow because threads contend for the allocator's locks. This lets a small machine show what slow frees do to
-// a scheme. It is a model, and its speed says nothing about any real allocator.
+// slow because threads contend for the allocator's locks. This lets a small machine show what slow frees do
+// to a scheme. It is a model, and its speed says nothing about any real allocator.
 //
 // Link:  -ljemalloc
 #pragma once

@@ -145,9 +145,11 @@ def arrange(figure: Figure, trials: DataFrame) -> Layout:
         panels[key] = _panel(alike, split, x, _points(own, xs, series, grouping), of_panels)
     orders = [_order(kinds, name, rank) for name in split]
     keys = sorted(panels, key=lambda key: [order(value) for order, value in zip(orders, key)])
-    frees_differ = any(name == "free_policy" for variant in variants for name, _ in variant)
-    return Layout(x=x, xs=xs, x_names=x_names, series=series,
-                  plain=labels.phrase("free_policy", "batch") if frees_differ else "default",
+    plain = "default"
+    if any(name == "free_policy" for variant in variants for name, _ in variant):
+        plain, = names.words(ids[kinds["free_policy"] == "batch"],
+                             {"free_policy": labels.phrase("free_policy", "batch")})
+    return Layout(x=x, xs=xs, x_names=x_names, series=series, plain=plain,
                   panels=[panels[key] for key in keys],
                   columns=min(figure.columns, len(keys)) or _columns(keys),
                   shared=_shared(kinds, settings, tied), emulated="emulated" in distinct(kinds, "htm"),

@@ -111,7 +111,7 @@ def frame(canvas: Canvas, panels_height: float, figure: Figure, entries: list[En
                           weight="bold")
     differs = wrap(figure.differs, 1.15 * width)
     if differs.count("\n") >= _MOST_LINES_OF_DIFFERENCES:
-        differs = "The report says how this differs from the paper's figure."
+        differs = "The report says how this differs from the paper."
     notes = "\n".join(filter(None, [wrap(footnote, 1.15 * width), differs]))
     foot = canvas.text(0.5, 0, notes, ha="center", va="bottom", size=7, color="0.3")
     title_band, legend_band, foot_band = (_inches(canvas, each)[1] + _GAP_INCHES

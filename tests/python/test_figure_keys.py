@@ -178,3 +178,15 @@ def test_a_measure_can_have_bars_over_a_numeric_axis(project):
     bars = [len(chart.draw(figure, layout, metric, style.Palette(), layout.panels).axes[0].containers)
             for metric in figure.y]
     assert bars == [0, 4]
+
+
+def test_labels_name_both_hatchings_of_the_free_policies(project):
+    layout = layout_of(project, """
+ds = "hm_list"
+reclaimer = ["hp", "debra"]
+free = ["batch", "amortized"]
+trials = 1
+labels = [{ free = "batch", text = "ORIG" }, { free = "amortized", text = "AF" }]
+""")
+    canvas = chart.draw(Figure(), layout, THROUGHPUT, style.Palette(), layout.panels)
+    assert legend_texts(canvas) == ["ORIG", "AF"]

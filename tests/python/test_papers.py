@@ -192,3 +192,12 @@ def test_shares_count_the_timed_phase_and_are_never_a_false_zero(tmp_path):
 def test_a_trial_that_is_terminated_from_outside_is_no_crash(project):
     project.write("on.hp", "kill -TERM $$")
     assert project.run(ONE) == 130 and not (project.out / "results.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["nbr", "debra"])
+def test_these_papers_draw_both_hazard_pointers_and_are_judged_on_their_own(name):
+    run = planned(name, "quick", 2)
+    assert settings(run, run.figures[0], "set.mfence") == {None, "0", "1"}
+    judged = [run.plan.trials[trial].settings for claim in run.claims for side in (claim, *claim.controls)
+              for contrast in side.contrasts for trial in contrast.of + contrast.over]
+    assert {each["set.mfence"] for each in judged if each["reclaimer"] == "hp"} == {"1"}
