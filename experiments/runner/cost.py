@@ -15,6 +15,8 @@ _CYCLES_OF_A_WARM_UP = 4
 _USUAL_BATCH = 250
 _LONGEST_RANDOM_LIST = 50_000  # The driver fills a longer one at its head.
 _FRONT_KEYS = 16
+_SECONDS_PER_KEY_BYTE = 3e-9  # Each operation writes out its key as text, and hashes or compares it.
+_SLOW_FREE_SECONDS = 500e-9  # As in allocators/slow_free.hpp.
 
 
 def prefill(settings: Settings) -> int:
@@ -49,7 +51,10 @@ def _operation_seconds(settings: Settings) -> float:
         updates = sum(float(settings[key]) for key in options.MIX) / 100
         search += updates * (_search_seconds(settings, min(keys, _FRONT_KEYS)) - search)
     scanned = float(settings.get("range", 0)) / 100 * min(int(settings.get("range_size", 100)) / 2, keys)
-    return search + 5e-9 * scanned + int(settings.get("think", "0").removesuffix("ns")) * 1e-9
+    thinking = int(settings.get("think", "0").removesuffix("ns")) * 1e-9
+    text = _SECONDS_PER_KEY_BYTE * int(settings.get("key_bytes", 0))
+    freeing = _SLOW_FREE_SECONDS * _effective_share(settings) if settings["allocator"] == "slow_free" else 0
+    return search + 5e-9 * scanned + thinking + text + freeing
 
 
 def _prefill_seconds(settings: Settings, cpus: int) -> float:
@@ -110,9 +115,11 @@ def seconds(settings: Settings, cpus: int) -> float:
 
 def grows(settings: Settings, catalogue: Catalogue) -> bool:
     scheme = settings["reclaimer"]
+    is_held_up = (settings["stalled"] != "0" and "stall_for" not in settings
+                  or settings["allocator"] == "slow_free")
     return (scheme in catalogue.leaky or settings["free"] == "never"
             or settings["allocator"] == "bump" and settings["free"] != "pool"
-            or settings["stalled"] != "0" and "stall_for" not in settings and scheme not in catalogue.bounded)
+            or is_held_up and scheme not in catalogue.bounded)
 
 
 def _added_bytes(settings: Settings) -> int:
