@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Collection, Iterator
 
 from ..formats.manifest import SUMMARIES, Claim, Contrast, Control
-from ..formats.text import InputError, snake_case, unknown
+from ..formats.text import InputError, unknown
 from . import options, selection, values
 from .document import Entry
-from .experiment import Experiment, events_of, metrics_of, prose_of
+from .experiment import Experiment, events_of, metrics_of, prose_of, words_of
 from .options import Vocabulary
 from .plan import Plan, Trial
 from .selection import Filter, keys, select, variants
@@ -30,7 +30,7 @@ def _needs(entry: Entry) -> dict[str, float]:
 
 
 def _names(entry: Entry, kind: str, known: Collection[str]) -> list[str]:
-    names = [snake_case(values.word(item.value)) for item in entry.items()]
+    names = words_of(entry)
     for name in (name for name in names if name not in known):
         raise unknown(kind, name, known)
     return names

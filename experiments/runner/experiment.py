@@ -81,16 +81,16 @@ def _metric(metric: str) -> str:
     return metric
 
 
-def _words(entry: Entry) -> list[str]:
+def words_of(entry: Entry) -> list[str]:
     return list(dict.fromkeys(snake_case(values.word(item.value)) for item in entry.items()))
 
 
 def metrics_of(entry: Entry) -> list[str]:
-    return list(map(_metric, _words(entry)))
+    return list(map(_metric, words_of(entry)))
 
 
 def events_of(entry: Entry) -> list[str]:
-    return [word.removeprefix("events.") for word in _words(entry)]
+    return [word.removeprefix("events.") for word in words_of(entry)]
 
 
 def _divisors(entry: Entry) -> dict[str, str]:
