@@ -46,15 +46,15 @@ def draw(figure: Figure, layout: Layout, metric: str, palette: style.Palette, pa
         axes.set_ylabel(sheet.fit_label(axes.get_ylabel(), inches[1]))
     row_height = inches[1] + 0.15 * max(title.count("\n") for title in titles)
     sheet.frame(canvas, rows * row_height, figure, legend([painter], panels),
-                footnote(figure, layout, [metric], panels))
+                footnote(figure, layout, [metric], panels, brief=True))
     return canvas
 
 
-def _unlike_garbage(layout: Layout, panels: list[Panel]) -> str:
+def _unlike_garbage(layout: Layout, panels: list[Panel], brief: bool) -> str:
     """Among the points above one x, or among all the bars of a panel that has one for each scheme."""
     places, grouping = layout.places(panels), layout.grouping
     gap = fairness.widest_gap(grouping.trials, grouping.number, grouping.number.map(places))
-    return f"Not like for like, as {gap}." if gap else ""
+    return f"Not like for like, as {gap.summary if brief else gap}." if gap else ""
 
 
 def _idle(figure: Figure, layout: Layout) -> str:
@@ -63,7 +63,9 @@ def _idle(figure: Figure, layout: Layout) -> str:
     return f"A mechanism never ran: {reasons[0]}{others}." if reasons else ""
 
 
-def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Panel]) -> str:
+def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Panel],
+             brief: bool = False) -> str:
+    """The settings, the method and any warnings. An image has them in brief, and a caption in full."""
     sizes = [point.ok for panel in layout.panels for points in panel.points.values() for point in points]
     least, most = min((size for size in sizes if size), default=0), max(sizes)
     number = str(most) if least == most else f"{least} to {most}"
@@ -71,13 +73,13 @@ def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Pa
     spread = f"Mean of {number} trials; error bars {bars}." if most > 1 else "One trial a point."
     if any(metric.startswith(relative.PREFIX) for metric in metrics):
         spread += " Ratios are taken within each round."
-    if (observations.reported(layout.grouping.trials, "slice_s") > 0).any():
+    if not brief and (observations.reported(layout.grouping.trials, "slice_s") > 0).any():
         spread += " Trials took turns."
     measures = {metric.removeprefix(relative.PREFIX) for metric in metrics}
     of_speed = figure.kind == "chart" and measures & set(columns.SPEED_METRICS)
     return " ".join(filter(None, [layout.shared and f"{layout.shared}.", spread * bool(most),
                                   EMULATED * layout.emulated, _idle(figure, layout),
-                                  _unlike_garbage(layout, panels) if of_speed else ""]))
+                                  _unlike_garbage(layout, panels, brief) if of_speed else ""]))
 
 
 def _entry(series: Series, painter: Painter, text: str) -> sheet.Entry:
@@ -108,7 +110,8 @@ def _series_entries(shown: list[Series], painter: Painter) -> list[sheet.Entry]:
 
 def legend(painters: list[Painter], panels: list[Panel]) -> list[sheet.Entry]:
     """The painters are of one figure, and have drawn."""
-    shown = [each for each in painters[0].layout.series if any(each in panel.points for panel in panels)]
+    shown = [each for each in painters[0].layout.series
+             if any(painter.shows(panel, each) for painter in painters for panel in panels)]
     explained = {text: look for painter in painters for text, look in painter.explained.items()}
     return [*(_hatchings(shown, painters[0]) or _series_entries(shown, painters[0])),
             *(sheet.Entry(Line2D([], [], **look) if "marker" in look else Patch(**look), text)

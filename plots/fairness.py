@@ -22,9 +22,13 @@ class Gap(NamedTuple):
     most: Holding
     least: Holding
 
+    @property
+    def summary(self) -> str:
+        return f"garbage differs up to {self.factor:,.0f}-fold"
+
     def __str__(self) -> str:
-        return (f"garbage differs up to {self.factor:,.0f}-fold: {self.most.scheme} holds "
-                f"{self.most.nodes:,.0f} nodes where {self.least.scheme} holds {self.least.nodes:,.0f}")
+        return (f"{self.summary}: {self.most.scheme} holds {self.most.nodes:,.0f} nodes "
+                f"where {self.least.scheme} holds {self.least.nodes:,.0f}")
 
 
 def widest_gap(trials: DataFrame, point: Series, comparison: Series) -> Gap | None:

@@ -82,6 +82,10 @@ class Painter:
     def _sharing_y(self, panel: Panel) -> list[Panel]:
         return self.layout.panels if self.figure.share_y else [panel]
 
+    def shows(self, panel: Panel, series: Series) -> bool:
+        """Whether anything of the series is drawn. A scheme that does not count an event has no line."""
+        return any(self._summary(point) or _marks(point) for point in panel.points.get(series, []))
+
     def marker(self, series: Series) -> dict[str, Any]:
         # Bars of one scheme differ in their hatching instead.
         return self.palette.marker(series.name, series.variant if self.draws_lines() else 0, series.colour)

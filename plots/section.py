@@ -38,6 +38,13 @@ class Section:
         return self.metrics + [relative.PREFIX + name for name in self.metrics if name in columns.RATES]
 
     @property
+    def footnote(self) -> str:
+        """What its images say in brief, in full."""
+        if self.figure.kind not in ("chart", "frontier"):
+            return ""
+        return chart.footnote(self.figure, self.layout, self.drawn, self.layout.panels)
+
+    @property
     def notes(self) -> list[str]:
         """Why cells of its table are empty."""
         shown = {"flush_time_pct", "lock_time_pct"} & set(self.figure.y)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,7 +24,7 @@ _PANELS_PER_IMAGE = 12
 _MIN_WIDTH_INCHES = 5.0
 _CHARACTERS_PER_INCH = {"sans-serif": 14.5, "STIXGeneral": 18.5}  # In the sizes that we give them.
 _GAP_INCHES = 0.06
-_MOST_LINES_OF_DIFFERENCES = 1
+_NO_BREAK = "\u00a0"
 
 
 class Entry(NamedTuple):
@@ -66,6 +67,15 @@ def wrap(text: str, inches: float) -> str:
     return textwrap.fill(text, int(characters(inches)), break_on_hyphens=False)
 
 
+def _wrap_evenly(text: str, inches: float) -> str:
+    """Into lines of about the same length, with each number on the line of the word that follows it."""
+    tied = re.sub(r"(?<=\d) (?=[^\W\d])", _NO_BREAK, text)
+    lines = wrap(tied, inches).count("\n")
+    narrower = (wrap(tied, inches * share / 100) for share in range(50, 100, 2))
+    fitting = (each for each in narrower if lines and each.count("\n") == lines)
+    return next(fitting, wrap(tied, inches)).replace(_NO_BREAK, " ")
+
+
 def fit_label(label: str, inches: float) -> str:
     """With the unit on a line of its own, if it is too long for one."""
     if len(label) <= characters(inches):
@@ -79,6 +89,8 @@ def _inches(canvas: Canvas, artist: Artist) -> tuple[float, float]:
 
 
 def _legend(canvas: Canvas, entries: list[Entry]) -> Artist:
+    if not entries:
+        return canvas.legend([], [], frameon=False, borderaxespad=0, borderpad=0)
     # matplotlib would leave out a label that starts with an underscore.
     texts = [wrap(text, canvas.get_figwidth() - 1).replace("_", " _", text.startswith("_"))
              for _, text, _ in entries]
@@ -107,12 +119,12 @@ def frame(canvas: Canvas, panels_height: float, figure: Figure, entries: list[En
     """Gives the title, the legend and the footnote bands of their own, so that none can cover data."""
     width = canvas.get_figwidth()
     legend = _legend(canvas, entries)
-    heading = canvas.text(0.5, 1, wrap(figure.title, 0.75 * width), ha="center", va="top", size=10,
+    heading = canvas.text(0.5, 1, _wrap_evenly(figure.title, 0.75 * width), ha="center", va="top", size=10,
                           weight="bold")
-    differs = wrap(figure.differs, 1.15 * width)
-    if differs.count("\n") >= _MOST_LINES_OF_DIFFERENCES:
+    differs = figure.differs
+    if len(differs) > characters(1.15 * width):
         differs = "The report says how this differs from the paper."
-    notes = "\n".join(filter(None, [wrap(footnote, 1.15 * width), differs]))
+    notes = _wrap_evenly(f"{footnote} {differs}".strip(), 1.15 * width)
     foot = canvas.text(0.5, 0, notes, ha="center", va="bottom", size=7, color="0.3")
     title_band, legend_band, foot_band = (_inches(canvas, each)[1] + _GAP_INCHES
                                           for each in (heading, legend, foot))

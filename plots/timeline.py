@@ -26,6 +26,8 @@ _EVENTS = {"batches": ("batch", "freeing a batch"),
 # In turn, so that neighbours can be told apart. matplotlib 3.8.0 takes a tuple of two for colour and alpha.
 _BOX_COLOURS = ["#e69f00", "#7f3b08"]
 _DOT: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.2, "color": "#0050c8"}
+_SMALLEST_DOT = 0.5
+_POINTS_FOR_DOTS = 160  # The width that the dots of one row take together: over half of a panel's.
 _GARBAGE: dict[str, Any] = {"color": "#333333", "linewidth": 0.8}
 _ROW_INCHES = 0.12
 _MOST_INCHES_OF_ROWS = 4.0
@@ -123,8 +125,9 @@ def paint(canvas: Canvas, figure: Figure, panels: list[Trace], columns: int, pal
 
 def legend(figure: Figure, panels: list[Trace], palette: style.Palette) -> list[sheet.Entry]:
     if figure.kind not in _EVENTS:
+        schemes = dict.fromkeys(panel.scheme for panel in panels)
         return [sheet.Entry(Line2D([], [], color=palette.colour(name)), name, palette.stands_out(name))
-                for name in dict.fromkeys(panel.scheme for panel in panels)]
+                for name in schemes if len(schemes) > 1]  # The panels' titles name a single one.
     return [sheet.Entry(Patch(color=_BOX_COLOURS[0]), _EVENTS[figure.kind][1]),
             sheet.Entry(Line2D([], [], **_DOT), "epoch change"),
             sheet.Entry(Line2D([], [], **_GARBAGE), "garbage")]
@@ -152,7 +155,10 @@ def _timeline(upper: Axes, lower: Axes, trace: Timeline, event: str, millisecond
                           rasterized=len(boxes) > _MOST_VECTOR_POINTS)
     all_row = -max(1, rows * _ROW_INCHES / _MOST_INCHES_OF_ROWS)  # Clear of rows that are squeezed together.
     dots = [(each.start, float(row)) for each in epochs for row in (each.thread or 0, all_row) if row < rows]
-    _plot(upper, [x for x, _ in dots], [y for _, y in dots], **_DOT)
+    # Many dots of the usual size would merge into a bar, and hide the boxes.
+    size = max(_SMALLEST_DOT, min(_DOT["markersize"], _POINTS_FOR_DOTS / max(len(epochs), 1)))
+    _plot(upper, [x for x, _ in dots], [y for _, y in dots],
+          **_DOT | {"markersize": size, "markeredgewidth": size / _DOT["markersize"] / 2})
     shown = list(range(0, rows, math.ceil(rows / 8)))
     upper.set_yticks([all_row, *shown], ["all", *map(str, shown)])
     upper.set(ylim=(1.6 * all_row, rows - 0.4), ylabel="Thread")

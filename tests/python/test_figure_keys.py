@@ -143,6 +143,12 @@ def test_a_legend_says_only_once_that_transactions_are_emulated():
     assert legend_texts(draw(rows)) == ["a\u2020", "b\u2020", "c", "\u2020 emulated HTM"]
 
 
+def test_a_legend_leaves_out_a_scheme_that_has_no_line():
+    rows = [row(reclaimer="debra", events="epochs=4"), row(reclaimer="hp", events="scans=7")]
+    assert legend_texts(draw(rows, "events.scans")) == ["hp"]
+    assert legend_texts(draw(rows)) == ["debra", "hp"]
+
+
 def test_a_long_note_on_differences_stands_in_the_report_and_not_under_the_axes():
     assert "Briefly." in draw(sweep(), differs="Briefly.").texts[1].get_text()
     note = draw(sweep(), differs="At length. " * 30).texts[1].get_text()

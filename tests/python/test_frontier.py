@@ -6,7 +6,7 @@ import pytest
 
 from experiments.formats import manifest, results
 from experiments.formats.manifest import Figure, Manifest
-from plots import command, fairness, panel
+from plots import command, fairness, panel, section
 from test_papers import planned
 from test_plots import draw, legend_texts, observe, row
 
@@ -61,7 +61,9 @@ def test_a_figure_of_speed_says_when_garbage_differs_over_tenfold():
         return [row(reclaimer="hp", garbage_avg=121, steady="yes"), row(reclaimer="none", garbage_avg=9e6),
                 row(reclaimer="nbr_plus", garbage_avg=garbage, steady="yes")]
 
-    assert "269-fold: nbr_plus holds 32,592 nodes where hp holds 121" in footnote(draw(rows(32592)))
+    assert "garbage differs up to 269-fold." in footnote(draw(rows(32592)))
+    caption = section.arrange(Figure(y=["throughput_ops_s"]), observe(rows(32592))).footnote
+    assert "269-fold: nbr_plus holds 32,592 nodes where hp holds 121" in caption
     assert "fold" not in footnote(draw(rows(1200))) + footnote(draw(rows(32592), "peak_rss_kb"))
 
 
