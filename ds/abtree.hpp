@@ -52,8 +52,8 @@ class abtree {
               .meaning = "the most keys or children of a node (b), at least 2a - 1; nodes keep their size"},
   };
   static constexpr std::size_t node_bytes = sizeof(leaf);
-  // Allows for nodes that are only a third full.
-  static constexpr std::size_t bytes_per_key = sizeof(leaf) / 3;
+  // Allows for leaves that are half full.
+  static constexpr std::size_t bytes_per_key = sizeof(leaf) / 5;
 
   abtree(Domain& domain, key_type /*key_range*/)
       : a_(static_cast<unsigned>(domain.settings().get("min_degree"))),

@@ -37,7 +37,7 @@ class crturn_queue {
   using node_ptr = marked_ptr<node>;
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .kind = structure_kind::queue,
       .slots = 3,
       .reservations = 3,

@@ -40,7 +40,7 @@ class dgt_tree {
   using child_ptr = typename tree::child_ptr;
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .slots = 3,
       .reservations = 3,
       .validation = offered,

@@ -50,7 +50,7 @@ class htm_skip_list {
   };
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .slots = most_levels,
       .validation =
           lacking("it follows links inside transactions, which hide a reservation from other threads "

@@ -40,7 +40,7 @@ class lazy_list {
   };
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .slots = 2,
       .reservations = 2,
       .validation = offered,

@@ -59,7 +59,7 @@ class lazy_skip_list {
   };
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .slots = 2 * height_limit,
       .reservations = 2 * height_limit,
       .validation = offered,

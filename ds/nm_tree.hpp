@@ -34,12 +34,12 @@ class nm_tree {
   static constexpr std::uintptr_t kept = 2;     // its owner is being removed, and its target moves up
 
  public:
-  static constexpr structure_traits traits{.slots = 4,
-                                           .reservations = 4,
-                                           .validation = offered,
-                                           .restart = offered,
-                                           .frontier = offered,
-                                           .value_bytes = offered};
+  static constexpr auto traits = structure_traits{.slots = 4,
+                                                  .reservations = 4,
+                                                  .validation = offered,
+                                                  .restart = offered,
+                                                  .frontier = offered,
+                                                  .value_bytes = offered};
   static constexpr std::size_t node_bytes = sizeof(router);
   static constexpr std::size_t bytes_per_key = sizeof(router) + sizeof(leaf);
 

@@ -10,14 +10,14 @@ class noop {
   using thread = typename Domain::thread;
 
  public:
-  static constexpr structure_traits traits{.kind = structure_kind::none,
-                                           .slots = 1,
-                                           .validation = offered,
-                                           .restart = offered,
-                                           .recovery = offered,
-                                           .transactions = offered,
-                                           .frontier = offered,
-                                           .value_bytes = lacking("it stores nothing")};
+  static constexpr auto traits = structure_traits{.kind = structure_kind::none,
+                                                  .slots = 1,
+                                                  .validation = offered,
+                                                  .restart = offered,
+                                                  .recovery = offered,
+                                                  .transactions = offered,
+                                                  .frontier = offered,
+                                                  .value_bytes = lacking("it stores nothing")};
   static constexpr std::size_t node_bytes = 0;
   static constexpr std::size_t bytes_per_key = 0;
 

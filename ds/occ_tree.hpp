@@ -25,7 +25,7 @@ class occ_tree {
   using update = detail::occ_update<Domain>;
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .slots = 3,
       .validation = offered,
       .restart = lacking("rebalancing climbs from a write phase to nodes that no read phase has reserved"),

@@ -33,14 +33,14 @@ class skip_list {
   using goal = detail::skip_goal;
 
  public:
-  static constexpr structure_traits traits{
-      .slots = path::slots_for(detail::tower_heights::limit),
-      .reservations = 2 * detail::tower_heights::limit,
-      .validation = offered,
-      .restart = offered,
-      .frontier = offered,  // It is empty, as no marked link is followed.
-      .value_bytes = offered,
-      .key_bytes = offered};
+  static constexpr auto traits =
+      structure_traits{.slots = path::slots_for(detail::tower_heights::limit),
+                       .reservations = 2 * detail::tower_heights::limit,
+                       .validation = offered,
+                       .restart = offered,
+                       .frontier = offered,  // It is empty, as no marked link is followed.
+                       .value_bytes = offered,
+                       .key_bytes = offered};
   static constexpr std::array tunables = detail::tower_heights::tunables;
   static unsigned slots_in_use(const settings& config) {
     return path::slots_for(detail::tower_heights::most(config));

@@ -26,7 +26,7 @@ class treiber_stack {
   };
 
  public:
-  static constexpr structure_traits traits{
+  static constexpr auto traits = structure_traits{
       .kind = structure_kind::stack,
       .slots = 1,
       .reservations = 1,

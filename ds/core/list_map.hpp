@@ -74,13 +74,13 @@ class list_map {
   using goal_type = typename key_format::goal_type;
 
  public:
-  static constexpr structure_traits traits{.slots = Search::slots,
-                                           .reservations = Search::reservations,
-                                           .validation = offered,
-                                           .restart = offered,
-                                           .frontier = offered,
-                                           .value_bytes = offered,
-                                           .key_bytes = offered};
+  static constexpr auto traits = structure_traits{.slots = Search::slots,
+                                                  .reservations = Search::reservations,
+                                                  .validation = offered,
+                                                  .restart = offered,
+                                                  .frontier = offered,
+                                                  .value_bytes = offered,
+                                                  .key_bytes = offered};
   static constexpr std::size_t node_bytes = sizeof(node);
   static constexpr std::size_t bytes_per_key = sizeof(node);
 

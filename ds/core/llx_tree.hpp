@@ -33,13 +33,13 @@ class llx_tree {
   using primitives = llx_scx<node, fork, Nodes::width>;
 
  public:
-  static constexpr structure_traits traits{.slots = Nodes::slots,
-                                           .reservations = Nodes::width,
-                                           .validation = offered,
-                                           .restart = offered,
-                                           .recovery = offered,
-                                           .frontier = offered,
-                                           .value_bytes = Nodes::value_bytes};
+  static constexpr auto traits = structure_traits{.slots = Nodes::slots,
+                                                  .reservations = Nodes::width,
+                                                  .validation = offered,
+                                                  .restart = offered,
+                                                  .recovery = offered,
+                                                  .frontier = offered,
+                                                  .value_bytes = Nodes::value_bytes};
 
   using child_ptr = marked_ptr<node>;
   static fork* as_fork(child_ptr child) { return static_cast<fork*>(child.plain()); }
