@@ -13,6 +13,7 @@
 #include "common/link.hpp"
 #include "common/nodes.hpp"
 #include "common/observer.hpp"
+#include "common/platform/sanitizers.hpp"
 #include "common/seat.hpp"
 #include "common/signals.hpp"
 #include "common/traits.hpp"
@@ -46,8 +47,16 @@ class thread {
 
   // The seat on which an operation now starts.
   seat<Context>& enter() {
+    if constexpr (checks_for_misuse) check_for_misuse();
     seat<Context>& own = seat_;
     return own.try_enter() ? own : enter_slowly();
+  }
+
+  void check_for_misuse() const {
+    refuse_operation_in_section();
+    // Its signals, or its restartable sequence, are those of the thread that joined.
+    if (seat<Context>::scheme_type::traits.interrupts() && !seat_.is_own())
+      stop_program("a domain::thread was used by another thread than the one that made it");
   }
 
   [[gnu::noinline]] seat<Context>& enter_slowly() {
@@ -58,6 +67,8 @@ class thread {
 
   // To the scheme, an operation inside another is that of a second thread.
   [[gnu::cold, gnu::noinline]] seat<Context>& borrow_seat() {
+    // A restart of that section may be what left the seat busy.
+    refuse_operation_in_section();
     // A signal would abandon the inner one with the outer's read phase, and just so an exception in flight.
     if (seat<Context>::scheme_type::traits.neutralizes)
       stop_program("an operation was nested inside another operation, under a scheme that neutralizes");

@@ -11,7 +11,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
+#include "common/platform/sanitizers.hpp"
 #include "common/platform/sections.hpp"
 #include "common/settings.hpp"
 #include "common/signals.hpp"
@@ -57,13 +59,26 @@ class restart_port {
   // to call recover().
   template <class Search>
   [[gnu::always_inline]] bool attempt(const Search& search) {
+    detail::check_before_section(mode_);
     return mode_.resume->run(search);
   }
   // The search calls these first and last. Only what lies between them is abandoned.
-  void enter() const { set(mode_.inside); }
-  void leave() const { set(0); }
+  void enter() const {
+    set(mode_.inside);
+    if constexpr (detail::checks_for_misuse) {
+      has_entered_ = true;
+      detail::check_inside_section(mode_);
+    }
+  }
+  void leave() const {
+    if constexpr (detail::checks_for_misuse) {
+      if (std::exchange(has_entered_, false)) detail::check_inside_section(mode_);
+    }
+    set(0);
+  }
 
   void recover() {
+    has_entered_ = false;
     if (is_exposed()) signal_port::rearm();
   }
 
@@ -121,6 +136,7 @@ class restart_port {
   std::uint64_t rounds_seen_ = 0;  // begun before some search of ours
   atomic<std::uint64_t> restartable_{0};
   checkpoint after_signal_{};
+  mutable bool has_entered_ = false;  // Only kept if the build checks for misuse.
   alignas(cache_line) atomic<bool> exposed_{false};
   signal_port signals_;
 };

@@ -54,12 +54,12 @@ class signal_port {
 
   // open() and close() are for the owning thread, in its scheme's join() and leave().
   void open(listener on_signal, void* owner) {
+    detail::install_signal_handler(handle, readdress);
     on_signal_ = on_signal;
     owner_ = owner;
     next_ = detail::signal_cookie();
     compiler_fence();
     detail::signal_cookie() = this;
-    detail::install_signal_handler(handle, readdress);
     rearm();
     address_.store(detail::this_thread_address(), relaxed);
     // Pairs with signal_round::send(): a round that skips this thread has its unlinks seen by our first load.

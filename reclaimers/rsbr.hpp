@@ -107,10 +107,12 @@ class rsbr {
       found.set(result);
     };
     waypoint_.store(nullptr, release);
-    while (!port_.attempt(attempt)) [[unlikely]]
-      persevere();
-    if (trouble_.restarts != 0) [[unlikely]]
+    if (!port_.attempt(attempt)) [[unlikely]] {
+      do {
+        persevere();
+      } while (!port_.attempt(attempt));
       calm_down();
+    }
     return found.get();
   }
 
@@ -142,7 +144,6 @@ class rsbr {
 
   // Of the current read phase.
   struct trouble {
-    std::uint64_t restarts = 0;
     std::uint64_t fruitless = 0;
     const void* reached = nullptr;
   };
@@ -152,7 +153,6 @@ class rsbr {
   [[gnu::noinline]] void persevere() {
     port_.recover();
     context_.template count<"neutralizations">();
-    ++trouble_.restarts;
     const void* before = std::exchange(trouble_.reached, last_waypoint());
     const std::uint64_t fruitless = trouble_.fruitless =
         trouble_.reached == before ? trouble_.fruitless + 1 : 0;

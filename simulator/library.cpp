@@ -105,10 +105,11 @@ SMR_STAND_IN(void*, realloc, void* old, std::size_t bytes) {
   return fresh;
 }
 
-SMR_STAND_IN(void*, memset, void* to, int value, std::size_t bytes) {
-  announce(to, bytes, deed::write);
-  return std::memset(to, value, bytes);
-}
+#define SMR_FILL(name)                                                \
+  SMR_STAND_IN(void*, name, void* to, int value, std::size_t bytes) { \
+    announce(to, bytes, deed::write);                                 \
+    return std::memset(to, value, bytes);                             \
+  }
 
 #define SMR_COPY(name)                                                       \
   SMR_STAND_IN(void*, name, void* to, const void* from, std::size_t bytes) { \
@@ -116,8 +117,16 @@ SMR_STAND_IN(void*, memset, void* to, int value, std::size_t bytes) {
     announce(to, bytes, deed::write);                                        \
     return std::memmove(to, from, bytes);                                    \
   }
+
+SMR_FILL(memset)
 SMR_COPY(memcpy)
 SMR_COPY(memmove)
+// clang's instrumentation calls them by these names.
+// NOLINTBEGIN(bugprone-reserved-identifier)
+SMR_FILL(__tsan_memset)
+SMR_COPY(__tsan_memcpy)
+SMR_COPY(__tsan_memmove)
+// NOLINTEND(bugprone-reserved-identifier)
 
 SMR_STAND_IN(int, pthread_mutex_lock, int* word) { return lock(word); }
 SMR_STAND_IN(int, pthread_mutex_trylock, int* word) { return try_lock(word); }

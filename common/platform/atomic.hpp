@@ -97,7 +97,8 @@ inline bool membarrier_available() {
 #else
   static const bool registered =
       (syscall(SYS_rseq, nullptr, 0, 0, 0) == 0 || errno != ENOSYS) &&
-      syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0;
+      syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0 &&
+      syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0;
   return registered;
 #endif
 }
@@ -106,7 +107,7 @@ inline bool membarrier_available() {
 // of its own before it has taken the signals that were already pending for it.
 inline void membarrier() {
   if (syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) != 0) {
-    std::perror("membarrier");
+    std::perror("smrbench: membarrier was denied after it had been granted");
     std::abort();
   }
 }

@@ -68,6 +68,7 @@ struct checkpoint {
   // Also from a signal handler. It serves both ways of setting, as modules may be built with different flags.
   [[noreturn]] void jump() {
 #if defined(__x86_64__)
+    asm volatile("emms");  // Abandoned arithmetic in long double has left its operands on the x87 stack.
     if (registers[0] != 0) {
       // Without a shadow stack, rdssp does nothing.
       asm volatile(

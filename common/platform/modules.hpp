@@ -15,7 +15,7 @@
 #include <cstring>
 #include <span>
 
-// The note's type, 1, stands for the layout of process_state.
+// The note's type, 1, stands for the layout of process_state, which may grow only at its end.
 asm(R"(
   .comm smr_process_memory, 2048, 64
   .hidden smr_process_memory
@@ -34,6 +34,12 @@ inline constexpr std::size_t process_memory_bytes = 2048;
 // For misuse that no exception can report.
 [[noreturn, gnu::cold]] inline void stop_program(const char* why) {
   std::fprintf(stderr, "smrbench: %s\n", why);
+  std::abort();
+}
+
+[[noreturn, gnu::cold]] inline void stop_after_failed_call(const char* call, int error) {
+  std::fprintf(stderr, "smrbench: %s failed (%s), so readers cannot be protected\n", call,
+               std::strerror(error));
   std::abort();
 }
 

@@ -15,18 +15,19 @@
 namespace smr::detail {
 
 class fork_watcher;
+class host_call;
 
 // What the signal handler needs to know about its thread.
 struct thread_state {
   void* cookie;
-  unsigned handlers_entered;  // the host's, from ours
+  unsigned reserved;  // A module of another release may write here.
 };
 
 // Starts as zeros, and is never constructed or destroyed.
 struct process_state {
   pthread_once_t started;
-  thread_state& (*this_thread)();
-  std::atomic<bool> locked;  // for changing anything below
+  thread_state& (*this_thread)();  // Not for a signal handler: see find_thread_state().
+  std::atomic<bool> locked;        // for changing anything below
   fork_watcher* watchers;
 
   // The rest is for common/platform/signals.hpp.
@@ -37,6 +38,12 @@ struct process_state {
   std::atomic<std::uint64_t> installations;
   std::atomic<unsigned> host_handler_count;
   std::array<struct sigaction, 8> host_handlers;  // those that ours has replaced, oldest first
+  std::atomic<host_call*> host_calls;
+  std::atomic<bool> host_calls_locked;
+  std::atomic<bool> has_had_signal;
+  std::atomic<bool> test_signal_was_lost;
+  bool has_thread_key;  // Only a module whose this_thread() is safe in a handler makes none.
+  pthread_key_t thread_key;
 
   void lock() {
     while (locked.exchange(true, std::memory_order_acquire)) sched_yield();
@@ -79,18 +86,41 @@ class fork_watcher {
   fork_watcher* next_;
 };
 
+// Null unless the thread has called this_thread(). In a plug-in, any access to a thread_local variable can
+// allocate, which a signal handler must not. The initial-exec model would avoid that, but it puts all of the
+// plug-in's thread-local data into a small reserve, and dlopen() fails once that is used up.
+inline thread_state* find_thread_state() {
+  const process_state& all = process();
+  return all.has_thread_key ? static_cast<thread_state*>(pthread_getspecific(all.thread_key))
+                            : &all.this_thread();
+}
+
+inline void publish_thread_state(void* state) {
+  if (const int error = pthread_setspecific(process().thread_key, state); error != 0)
+    stop_after_failed_call("pthread_setspecific", error);
+}
+
 [[gnu::cold]] inline void start_process_state() {
-  static_cast<process_state*>(find_process_memory())->this_thread = []() -> thread_state& {
-    // Under any other model, a thread's first access could allocate, which a handler must not.
-    [[gnu::tls_model("initial-exec")]] static thread_local thread_state state{};
+  process_state& all = *static_cast<process_state*>(find_process_memory());
+  // An exiting thread has its keys cleared, but the destructor of one of the host's may still use a domain.
+  const auto keep_while_a_member = [](void* state) {
+    if (static_cast<thread_state*>(state)->cookie != nullptr) publish_thread_state(state);
+  };
+  if (const int error = pthread_key_create(&all.thread_key, keep_while_a_member); error != 0)
+    stop_after_failed_call("pthread_key_create", error);
+  all.has_thread_key = true;
+  all.this_thread = []() -> thread_state& {
+    static thread_local thread_state state{};
+    if (find_thread_state() == nullptr) publish_thread_state(&state);
     return state;
   };
-  pthread_atfork([] { process().lock(); }, [] { process().unlock(); },
-                 [] {
-                   process().unlock();
-                   if (process().readdress_after_fork != nullptr) process().readdress_after_fork();
-                   fork_watcher::tell_all();
-                 });
+  const auto in_child = [] {
+    process().unlock();
+    if (process().readdress_after_fork != nullptr) process().readdress_after_fork();
+    fork_watcher::tell_all();
+  };
+  if (const int error = pthread_atfork([] { process().lock(); }, [] { process().unlock(); }, in_child))
+    stop_after_failed_call("pthread_atfork", error);
 }
 
 inline process_state& process() {

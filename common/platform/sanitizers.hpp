@@ -17,3 +17,14 @@
     SMR_CLANG_HAS(hwaddress_sanitizer)
 #define SMR_OTHER_SANITIZER 1
 #endif
+
+namespace smr::detail {
+
+// Whether operations pay for looking out for misuse that would void their protection.
+#if defined(SMR_ADDRESS_SANITIZER)
+constexpr bool checks_for_misuse = true;
+#else
+constexpr bool checks_for_misuse = false;
+#endif
+
+}  // namespace smr::detail

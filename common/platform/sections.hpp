@@ -19,6 +19,7 @@
 #include "common/platform/atomic.hpp"
 #include "common/platform/checkpoint.hpp"
 #include "common/platform/modules.hpp"
+#include "common/platform/section_probe.hpp"
 
 // The runtime of the other sanitizers takes locks at ordinary accesses, and must not be abandoned.
 #if __has_include(<sys/rseq.h>) && (defined(__x86_64__) || defined(__aarch64__)) && \
@@ -104,6 +105,20 @@ struct abort_page {
   return traced;
 }
 
+// The host may have undone the registration of a thread.
+inline bool this_thread_is_registered() {
+  return static_cast<std::int32_t>(speculative_read(rseq_area().cpu_id)) >= 0;
+}
+
+inline thread_section section_on(const abort_page* page) {
+  if (page == nullptr || !this_thread_is_registered()) return {};
+  return {&section_word(), reinterpret_cast<std::uint64_t>(&page->section), &page->checkpoint_of_thread()};
+}
+
+inline bool try_restarting_sections() {
+  return syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED_RSEQ, 0, 0) == 0;
+}
+
 [[gnu::cold]] inline const abort_page* make_abort_page() {
   if (is_traced()) return nullptr;
   if (__rseq_size == 0 || syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED_RSEQ, 0, 0) != 0)
@@ -118,12 +133,13 @@ struct abort_page {
   page->section.post_commit_offset = end - page->section.start_ip;
   page->section.abort_ip = reinterpret_cast<std::uint64_t>(page->code);
   __builtin___clear_cache(static_cast<char*>(memory), static_cast<char*>(memory) + bytes);
-  if (mprotect(memory, bytes, PROT_READ | PROT_EXEC) != 0) {
-    munmap(memory, bytes);
-    return nullptr;
-  }
   keep_loaded(reinterpret_cast<std::uintptr_t>(page->on_abort));
-  return page;
+  section_probe probe([page] { return section_on(page); });
+  if (mprotect(memory, bytes, PROT_READ | PROT_EXEC) == 0 &&
+      probe.rounds_abandon_sections(try_restarting_sections))
+    return page;
+  munmap(memory, bytes);
+  return nullptr;
 }
 
 inline const abort_page* the_abort_page() {
@@ -131,31 +147,57 @@ inline const abort_page* the_abort_page() {
   return page;
 }
 
-// False before Linux 5.10 or glibc 2.35, under a debugger, Valgrind or QEMU, and where a policy denies one of
-// the steps.
+// False before Linux 5.10 or glibc 2.35, under a debugger, Valgrind or QEMU's user mode, where a policy
+// denies one of the steps, and where the kernel fails the probe.
 inline bool sections_available() { return the_abort_page() != nullptr; }
 
-inline thread_section this_thread_section() {
-  const abort_page* page = the_abort_page();
-  // The host may have undone the registration of this thread.
-  if (page == nullptr || static_cast<std::int32_t>(speculative_read(rseq_area().cpu_id)) < 0) return {};
-  return {&section_word(), reinterpret_cast<std::uint64_t>(&page->section), &page->checkpoint_of_thread()};
-}
+inline thread_section this_thread_section() { return section_on(the_abort_page()); }
 
 // A membarrier(), after which no other thread runs another instruction of a section that it had entered.
 inline void restart_sections() {
-  if (syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED_RSEQ, 0, 0) != 0)
-    stop_program("membarrier was denied after it had been granted");
+  if (!try_restarting_sections()) stop_program("membarrier was denied after it had been granted");
 }
 
-// For code that is about to make a system call: if the thread is in a section of ours, from whichever module,
-// this abandons it.
-[[gnu::noinline]] inline void abandon_section() {
+// That of the section that this thread is in, from whichever module. Null also in a sequence of the host's.
+inline const abort_page* current_abort_page() {
   const std::uint64_t inside = section_word().load(std::memory_order_relaxed);
-  if (inside == 0 || inside >= abort_page::highest) return;
+  return inside < abort_page::highest ? reinterpret_cast<const abort_page*>(inside) : nullptr;
+}
+
+inline void leave_section() {
   section_word().store(0, std::memory_order_relaxed);
   compiler_fence();
-  reinterpret_cast<const abort_page*>(inside)->on_abort();
+}
+
+// For code that is about to make a system call: if the thread is in a section of ours, this abandons it.
+[[gnu::noinline]] inline void abandon_section() {
+  if (const abort_page* page = current_abort_page()) {
+    leave_section();
+    page->on_abort();
+  }
+}
+
+// A thread has one section and one checkpoint, and a restart would abandon the inner operation half done.
+[[gnu::cold, gnu::noinline]] inline void refuse_operation_in_section() {
+  if (current_abort_page() == nullptr) return;
+  leave_section();
+  stop_program("an operation was nested inside a search that runs in a restartable sequence");
+}
+
+// Before the checkpoint is set.
+[[gnu::always_inline]] inline void check_before_section(const thread_section& next) {
+  if (next.word->load(std::memory_order_relaxed) != 0) [[unlikely]]
+    refuse_operation_in_section();
+}
+
+// For builds with AddressSanitizer, at both ends of a section: whether the kernel still watches it.
+inline void check_inside_section(const thread_section& entered) {
+  if (entered.word != &section_word()) return;
+  const bool is_intact = section_word().load(std::memory_order_relaxed) == entered.inside;
+  if (is_intact && this_thread_is_registered()) return;
+  leave_section();
+  stop_program(is_intact ? "the program has unregistered rseq in a thread whose searches rely on it"
+                         : "a search has run a restartable sequence of its own, and so lost its protection");
 }
 
 #if defined(SMR_ADDRESS_SANITIZER)
@@ -169,6 +211,9 @@ inline bool sections_available() { return false; }
 inline thread_section this_thread_section() { return {}; }
 inline void restart_sections() { stop_program("this build has no restartable sequences"); }
 inline void abandon_section() {}
+inline void refuse_operation_in_section() {}
+inline void check_before_section(const thread_section& /*next*/) {}
+inline void check_inside_section(const thread_section& /*entered*/) {}
 
 #endif
 

@@ -1,6 +1,7 @@
 // The program around a domain forks, and has its own use for our signal.
 #include <sys/wait.h>
 
+#include <cfenv>
 #include <csignal>
 #include <cstdio>
 #include <stdexcept>
@@ -109,6 +110,16 @@ TEST(Fork, TheChildIsRefusedIfAnotherThreadWasInsideAnOperation) {
   expect_reclamation_to_go_on(*pair, *self);
 }
 
+TEST(Restart, KeepsTheRoundingMode) {
+  const auto pair = the_subject().make(stressed_settings(10, free_policy::batch), 8, 1);
+  const auto self = pair->join();
+  churn(*self, 20);
+  std::fesetround(FE_DOWNWARD);
+  if (the_subject().scheme.interrupts()) stall_while_another_thread_churns(*pair, *self);
+  EXPECT_EQ(std::fegetround(), FE_DOWNWARD);
+  std::fesetround(FE_TONEAREST);
+}
+
 std::atomic<int> heard_by_first;
 std::atomic<int> heard_by_second;
 struct sigaction replaced_by_second;
@@ -145,8 +156,9 @@ TEST(HostSignal, ReachesTheHostsHandlersAndOursDoesNot) {
     }
     EXPECT_EQ(heard_by_first + heard_by_second, 0);
     std::raise(SIGURG);
-    EXPECT_EQ(heard_by_first, 1);
-    EXPECT_EQ(heard_by_second, 1);
+    std::jthread([] { std::raise(SIGURG); }).join();  // It is no member.
+    EXPECT_EQ(heard_by_first, 2);
+    EXPECT_EQ(heard_by_second, 2);
     // The next thread to join finds that the host has no handler left.
     std::signal(SIGURG, SIG_DFL);
     pair->join();

@@ -20,6 +20,11 @@
 #include "reclaimers/rsbr.hpp"
 #include "reclaimers/urcu.hpp"
 
+// Far more than dlopen() could find room for, if anything asked for the plug-in's thread-local data to be
+// static.
+extern thread_local char own_thread_data[65536];
+[[gnu::used, gnu::retain]] thread_local char own_thread_data[65536];
+
 namespace {
 
 // It never reuses a node, so that the reader can tell afterwards whether its own was freed.

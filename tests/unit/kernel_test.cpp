@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include <atomic>
+#include <cfenv>
 #include <cstdarg>
 #include <thread>
 #include <vector>
@@ -159,6 +160,71 @@ TEST(UnmappingDeathTest, KillsTheReaderAfterAPlainMembarrier) {
   };
   EXPECT_EXIT(control(), testing::ExitedWithCode(in_a_node), "");
 }
+
+#if defined(SMR_SECTIONS)
+TEST(SectionProbe, PassesOnlyAKernelWhoseRoundsAbandonSections) {
+  if (!detail::sections_available() || allowed_cpus().size() < 2) GTEST_SKIP() << "needs rseq and two CPUs";
+  const auto passes = [](auto section_of_thread, auto round) {
+    return detail::section_probe(section_of_thread).rounds_abandon_sections(round);
+  };
+  const auto unwatched_section = [] {
+    const detail::thread_section own = detail::this_thread_section();
+    unregister_rseq();
+    return own;
+  };
+  EXPECT_TRUE(passes(detail::this_thread_section, detail::try_restarting_sections));
+  EXPECT_FALSE(passes(unwatched_section, detail::try_restarting_sections));
+  EXPECT_FALSE(passes(detail::this_thread_section, [] { return membarrier_available(); }));
+  EXPECT_FALSE(passes(detail::this_thread_section, [] { return false; }));
+}
+
+TEST(SectionProbeDeathTest, MakesTheSchemeFallBack) {
+  if (allowed_cpus().size() < 2) GTEST_SKIP() << "needs two CPUs";
+  GTEST_FLAG_SET(death_test_style, "threadsafe");  // which starts the program anew
+  const auto exit_with_the_tunable = [] {
+    plain_membarrier = true;
+    _exit(10 + static_cast<int>(domain<rsbr, page_each, one_cell>().settings().get("rseq")));
+  };
+  EXPECT_EXIT(exit_with_the_tunable(), testing::ExitedWithCode(10), "");
+  GTEST_FLAG_SET(death_test_style, "fast");
+}
+#endif
+
+// A search with a sum in long double is restarted twenty times, which is more than x87 has registers.
+void expect_restarts_to_keep_the_arithmetic(std::uint64_t rseq) {
+  using memory = domain<rsbr, page_each, one_cell>;
+  settings config;
+  for (const char* name : {"batch", "limit"}) config.set(name, 1);
+  config.set("patience", 0);
+  config.set("tries", endless);
+  config.set("rseq", rseq);
+  memory all(config);
+  one_cell<memory> cell(all, 0);
+  std::atomic<int> starts{0};
+  std::atomic<std::uint64_t> turns{0};
+  const volatile long double one = 1;
+  const volatile double tiny = 1e-300;
+  const auto read = [&] {
+    memory::thread self(all);
+    std::fesetround(FE_UPWARD);
+    cell.read(self, [&](value_type /*value*/) {
+      long double sum = 0;
+      for (const int start = ++starts; start <= 20 && sum >= 0; ++turns) sum = sum / 2 + one;
+    });
+    EXPECT_EQ(std::fegetround(), FE_UPWARD);
+    EXPECT_GT(1 + tiny, 1);
+    EXPECT_EQ(one + one, 2);
+  };
+  const auto write = [&] {
+    for (memory::thread self(all); starts <= 20; cell.replace(self, 1)) {
+      for (const std::uint64_t before = turns; turns == before && starts <= 20;) cpu_relax();
+    }
+  };
+  side_by_side(read, write);
+}
+
+TEST(Restart, BySignalKeepsTheArithmetic) { expect_restarts_to_keep_the_arithmetic(0); }
+TEST(Restart, OfASectionKeepsTheArithmetic) { expect_restarts_to_keep_the_arithmetic(1); }
 
 // Signals are sent one at a time. Returns how often the target ran on, after the sender had declared a round
 // over, without having been through its handler.

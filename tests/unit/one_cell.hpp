@@ -20,8 +20,8 @@ class one_cell {
   };
 
  public:
-  static constexpr structure_traits traits{
-      .kind = structure_kind::stack, .slots = 1, .reservations = 1, .restart = offered};
+  static constexpr auto traits =
+      structure_traits{.kind = structure_kind::stack, .slots = 1, .reservations = 1, .restart = offered};
   static constexpr std::size_t node_bytes = sizeof(node);
   static constexpr std::size_t bytes_per_key = sizeof(node);
 

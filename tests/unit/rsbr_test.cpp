@@ -157,6 +157,17 @@ TEST(Rsbr, AStallMayUseAnotherDomain) {
   EXPECT_GE(entries, 2);
 }
 
+TEST(RsbrDeathTest, ASearchMayNotUseAnotherDomain) {
+  if (!detail::sections_available()) GTEST_SKIP() << "no rseq here";
+  memory outer;
+  memory inner;
+  one_cell<memory> cell(outer, 0);
+  hm_list<memory> list(inner, 8);
+  memory::thread in_outer(outer);
+  memory::thread in_inner(inner);
+  EXPECT_DEATH(cell.read(in_outer, [&](value_type /*value*/) { list.find(in_inner, 1); }), "nested inside");
+}
+
 TEST(RsbrDeathTest, RecordsThatItFellBackOnSignals) {
   GTEST_FLAG_SET(death_test_style, "threadsafe");  // which starts the program anew
   const auto exit_with_the_tunable = [] { _exit(10 + static_cast<int>(memory().settings().get("rseq"))); };

@@ -20,7 +20,7 @@ $(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TEST_PRELUDE).gch $(TOOL
 
 pair_tests := $(patsubst tests/%.cpp,$(BUILD)/test/%.o,$(wildcard tests/pairs/*.cpp))
 $(BUILD)/test/bin/%: $(BUILD)/test/subjects/%.o $(pair_tests)
-	@mkdir -p $(@D) && $(CXX) $(SANITIZE) $(LDFLAGS) $^ $(call libraries_of,$*) $(GTEST) $(SCARCITY) -o $@
+	@$(call produce,$(CXX) $(SANITIZE) $(LDFLAGS) $^ $(call libraries_of,$*) $(GTEST) $(SCARCITY))
 
 # $(call quietly,NAME,COMMAND): one line if the command passes, and all that it printed if not.
 quietly = if output=$$(timeout $(TEST_SECONDS) $(2) 2>&1); then echo "ok      $(1)"; \
@@ -31,10 +31,12 @@ stress-%: $(BUILD)/test/bin/%
 
 # Each file in tests/unit is a program of its own.
 $(BUILD)/test/unit/%.o: tests/unit/%.cpp $(TOOLCHAIN)
-	@$(call compile,-O1)
+	@$(call compile,-O1 $(UNIT_FLAGS))
+
+$(BUILD)/test/unit/misuse_test.o $(BUILD)/test/unit-bin/misuse_test: private UNIT_FLAGS = $(SANITIZE)
 
 $(BUILD)/test/unit-bin/%: $(BUILD)/test/unit/%.o
-	@mkdir -p $(@D) && $(CXX) $^ $(GTEST) -o $@
+	@$(call produce,$(CXX) $(UNIT_FLAGS) $(LDFLAGS) $^ $(GTEST))
 
 unit-%: $(BUILD)/test/unit-bin/%
 	@$(call quietly,unit $*,$< --gtest_brief=1)

@@ -26,4 +26,9 @@ inline thread_section this_thread_section() {
 using check::abandon_section;
 using check::restart_sections;
 
+// These look for faults of a host program, and there is none.
+inline void refuse_operation_in_section() {}
+inline void check_before_section(const thread_section& /*next*/) {}
+inline void check_inside_section(const thread_section& /*entered*/) {}
+
 }  // namespace smr::detail

@@ -18,6 +18,11 @@ struct thread_section {
 inline bool sections_available() { return true; }
 inline void restart_sections() { sim::membarrier(true); }
 
+// These look for faults of a host program, and there is none.
+inline void refuse_operation_in_section() {}
+inline void check_before_section(const thread_section& /*next*/) {}
+inline void check_inside_section(const thread_section& /*entered*/) {}
+
 inline thread_section this_thread_section() {
   static thread_local checkpoint resume{};
   return {static_cast<atomic<std::uint64_t>*>(sim::register_sections([] { resume.jump(); })), 1, &resume};
