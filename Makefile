@@ -24,7 +24,7 @@ demo: setup ## Install what is missing, run a short sweep, and draw it
 	@experiments/run.sh demo
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile tools/make/*.mk | expand -t 14
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile tools/make/*.mk | expand -t 17
 	@echo
 	@echo 'DS, RECLAIMER and ALLOCATOR each take a name or a list. BUILD, CXX, CXXFLAGS and ARCH set up the build.'
 

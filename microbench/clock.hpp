@@ -43,8 +43,9 @@ class cpu_share_meter {
  public:
   [[nodiscard]] double so_far() const {
     const auto thread_ns = static_cast<double>(read_ns(CLOCK_THREAD_CPUTIME_ID) - thread_ns_);
-    return thread_ns / std::max(static_cast<double>(read_ns(CLOCK_PROCESS_CPUTIME_ID) - process_ns_), 1.0);
+    return thread_ns / std::max(static_cast<double>(process_ns()), 1.0);
   }
+  [[nodiscard]] std::uint64_t process_ns() const { return read_ns(CLOCK_PROCESS_CPUTIME_ID) - process_ns_; }
 
  private:
   std::uint64_t process_ns_ = read_ns(CLOCK_PROCESS_CPUTIME_ID);

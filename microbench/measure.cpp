@@ -8,6 +8,7 @@
 
 #include "microbench/errors.hpp"
 #include "microbench/lead_in.hpp"
+#include "microbench/lost_time.hpp"
 #include "microbench/member.hpp"
 #include "microbench/papi.hpp"
 #include "microbench/phases.hpp"
@@ -62,7 +63,7 @@ class timed_phase {
           chosen_.stalled, [this](std::size_t /*thread*/) { sleepers_.run(on_.target); }, fail_);
       sleepers_.wait_until_asleep();
       before_ = cold_ = on_.target.totals();
-      flushes_before_ = on_.target.allocator_flushes();
+      if (!warms_up_) flushes_before_ = on_.target.allocator_flushes();
       // Not this thread, which the scheduler would make pay for the time that it took to start the others.
       const crew sampler(
           1, [this](std::size_t /*thread*/) { supervise(); }, fail_);
@@ -80,6 +81,7 @@ class timed_phase {
     if (chosen_.sliced() && !on_.stop.load(relaxed)) pause_until_granted();
     if (sampler_starts_) start();
     while (!go_.load(acquire)) usleep(100);
+    stops_.ignore_sleeps();
     const cpu_share_meter own_share;
     schedule_sample();
     chosen_.sliced() ? take_turns() : sample_until(chosen_.duration_ns.value_or(UINT64_MAX));
@@ -89,7 +91,9 @@ class timed_phase {
     found_.sampler_share = own_share.so_far();
     found_.stalls = sleepers_.stalls() - stalls_before_;
     await_workers();
-    found_.lost_ns = suspensions_.lost_ns();
+    found_.suspended_ns = suspensions_.lost_ns();
+    history_ = {
+        .pauses = pauses_ - pauses_before_, .stops = stops_.stops(), .running_ns = own_share.process_ns()};
     after_ = on_.target.totals();
     sample_threads(after_.garbage - cold_.garbage);
     if (const auto flushes = on_.target.allocator_flushes(); flushes && flushes_before_)
@@ -122,6 +126,7 @@ class timed_phase {
     }
     own.self().observe(track);
     const std::int64_t faults = page_faults_of_this_thread();
+    const thread_times before = thread_times::of_this_thread(on_.clock.now());
     await_start();
 
     lead_in_counter lead_ins(notice_, thread, chosen_.sliced(), own.done());
@@ -132,6 +137,7 @@ class timed_phase {
     report.counters = counters.counts();
     report.lead_ins = {.ops = lead_ins.ops(), .ranges = lead_ins.ranges()};
     report.page_faults = page_faults_of_this_thread() - faults;
+    times_[thread] = thread_times::of_this_thread(on_.clock.now()).since(before);
     prctl(PR_SET_NAME, "finished");
     report.done = own.done();
     own.self().observe(nullptr);
@@ -180,12 +186,14 @@ class timed_phase {
       spinning_.arrive();
       for (; !go_.load(acquire); own.run(1)) before_start = own.done().ops;
     }
+    const thread_times before = thread_times::of_this_thread(on_.clock.now());
     await_start();
     lead_in_counter lead_ins(notice_, thread, chosen_.sliced(), own.done());
     while (!on_.stop.load(relaxed)) {
       own.run(UINT64_MAX);
       lead_ins.follow();
     }
+    times_[thread] = thread_times::of_this_thread(on_.clock.now()).since(before);
     prctl(PR_SET_NAME, "finished");
     beside_[thread - chosen_.threads] = {own.done(), ended_in_time(own.done().ops, before_start, lead_ins)};
     counted_.wait();
@@ -218,6 +226,7 @@ class timed_phase {
   void start() {
     if (warms_up_) {
       flushes_before_ = on_.target.allocator_flushes();
+      pauses_before_ = pauses_;
       before_ = on_.target.totals();
       found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - cold_.garbage, 0));
     }
@@ -232,6 +241,8 @@ class timed_phase {
     on_.clock.pause();
     wait_for_turn();
     on_.clock.resume();
+    ++pauses_;
+    stops_.ignore_sleeps();
   }
 
   // The first turn has been granted.
@@ -268,8 +279,10 @@ class timed_phase {
   // the order in which the threads woke.
   void sample_until(std::uint64_t deadline_ns, turn_phase phase = turn_phase::timed) {
     while (!on_.stop.load(relaxed)) {
-      if (finished_.wait_for(minus_or_zero(std::min(next_sample_ns_, deadline_ns), elapsed_ns()))) return;
-      if (elapsed_ns() >= deadline_ns) return;
+      const bool finished =
+          finished_.wait_for(minus_or_zero(std::min(next_sample_ns_, deadline_ns), elapsed_ns()));
+      stops_.expect_one_sleep();
+      if (finished || elapsed_ns() >= deadline_ns) return;
       suspensions_.look({on_.clock.now()});
       if (phase == turn_phase::timed) sample_garbage();
       on_.check_memory();
@@ -335,6 +348,10 @@ class timed_phase {
     if (found_.retired != 0 && !leaks(on_.subject, chosen_))
       found_.steady = steadiness_.kept_up(found_.elapsed_ns, found_.retired, garbage, usual_garbage_);
     found_.drift = drift();
+    const auto cpus = std::span(chosen_.cpus).first(found_.pinned ? chosen_.cpus.size() : 0);
+    const std::vector<double> shares = cpu_shares(times_.size(), cpus, allowed_cpus().size());
+    found_.lost_ns = std::clamp(lost_ns(times_, shares, history_),
+                                std::min(found_.suspended_ns, found_.elapsed_ns), found_.elapsed_ns);
     if (!papi_events_.empty()) sum_counters();
   }
 
@@ -367,6 +384,7 @@ class timed_phase {
       std::min(chosen_.running(), chosen_.cpus.empty() ? allowed_cpus().size() : chosen_.cpus.size());
   std::vector<worker_report> reports_{chosen_.threads};
   std::vector<extra_work> beside_{chosen_.running() - chosen_.threads};
+  std::vector<thread_times> times_ = std::vector<thread_times>(chosen_.running());
 
   gate joined_{chosen_.threads};
   gate joined_beside_{beside_.size()};
@@ -395,6 +413,10 @@ class timed_phase {
   std::uint64_t next_sample_ns_ = 0;
   steadiness steadiness_;
   suspension_watch suspensions_{busy_cpus_, {}};
+  stop_counter stops_;
+  std::uint64_t pauses_ = 0;
+  std::uint64_t pauses_before_ = 0;  // those before the workers' first reading of their times
+  process_history history_;
   timeline_track* sampler_track_ = nullptr;
   measurement found_;
 };

@@ -85,6 +85,7 @@ class interpreter {
   }
 
   void read_placement() {
+    chosen_.allowed = host_.cpus;
     chosen_.cpus = compact_order(host_.cpus);
     read("--pin", [&](const std::string& text) {
       if (text.find_first_of("0123456789") != std::string::npos) return pin_to_list(text);
@@ -318,7 +319,8 @@ class interpreter {
         ", but " +
         std::string(room < host_.free_bytes ? "the limit (--max-memory) is " : "the free memory is ") +
         megabytes(room);
-    const uint128 keys = uint128{chosen_.prefill} * (subject_.bytes_per_key + added_bytes(subject_, chosen_));
+    const uint128 keys =
+        uint128{chosen_.prefill} * (subject_.bytes_per_key + added_bytes(subject_, chosen_.domain));
     if (keys > room) {
       refuse(
           {given("--prefill") ? "--prefill" : (chosen_.scripted() ? "--ops" : "--key-range")},
@@ -343,6 +345,16 @@ class interpreter {
 };
 
 }  // namespace
+
+std::map<unsigned, std::vector<unsigned>> kinds_used(const options& chosen, bool pinned) {
+  const auto taken = std::span(chosen.cpus).first(std::min(chosen.cpus.size(), chosen.running()));
+  std::map<unsigned, std::vector<unsigned>> kinds;
+  for (const cpu& each : chosen.allowed) {
+    if (each.kind != 0 && (!pinned || std::ranges::count(taken, each.number) != 0))
+      kinds[each.kind].push_back(each.number);
+  }
+  return kinds;
+}
 
 options interpret(const command_line& line, const triple& subject, const machine& host) {
   return interpreter(line, subject, host).run();

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -56,6 +58,7 @@ struct options {
 
   std::string pin = "compact";
   std::vector<unsigned> cpus;  // for each thread in turn, wrapping; empty if they are not pinned
+  std::vector<cpu> allowed;    // those that the process may use
   std::optional<numa_policy> numa;
   settings domain;
   std::uint64_t max_memory = 0;
@@ -89,6 +92,13 @@ struct options {
   }
 };
 
+inline const char* name_of(free_policy policy) {
+  return std::array{"batch", "amortized", "pool", "never"}[static_cast<std::size_t>(policy)];
+}
+
+// The CPUs on which operations can run, by their kind. Empty on a machine that has only one.
+std::map<unsigned, std::vector<unsigned>> kinds_used(const options& chosen, bool pinned);
+
 // Whether nothing is meant to be freed.
 inline bool leaks(const triple& subject, const options& chosen) {
   return subject.leaks || chosen.domain.free == free_policy::never;
@@ -101,11 +111,11 @@ inline std::string enlarging_option(const options& chosen) {
 }
 
 // What --value-bytes, --key-bytes and --node-padding add to the structure's main node.
-inline std::size_t added_bytes(const triple& subject, const options& chosen) {
+inline std::size_t added_bytes(const triple& subject, const settings& domain) {
   const std::size_t unit = std::max(subject.value_alignment, sizeof(value_type));
-  const std::size_t text = (chosen.domain.key_bytes + 7) / 8 * 8;
-  const std::size_t tail = (text + chosen.domain.value_bytes + unit - 1) / unit * unit;
-  return with_padding(subject.node_bytes + tail, chosen.domain.node_padding) - subject.node_bytes;
+  const std::size_t text = (domain.key_bytes + 7) / 8 * 8;
+  const std::size_t tail = (text + domain.value_bytes + unit - 1) / unit * unit;
+  return with_padding(subject.node_bytes + tail, domain.node_padding) - subject.node_bytes;
 }
 
 struct machine {

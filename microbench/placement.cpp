@@ -40,8 +40,17 @@ topology load_topology(const char* synthetic) {
   return machine;
 }
 
+// hwloc lists the kinds from the slowest to the fastest, and leaves out a CPU of which it knows nothing.
+unsigned kind_of(hwloc_topology_t machine, hwloc_obj_t unit) {
+#if HWLOC_API_VERSION >= 0x20400
+  if (const int kinds = hwloc_cpukinds_get_nr(machine, 0); kinds > 1)
+    return static_cast<unsigned>(kinds - hwloc_cpukinds_get_by_cpuset(machine, unit->cpuset, 0));
+#endif
+  return 0;
+}
+
 std::vector<unsigned> ordered_by(std::vector<cpu>& cpus, auto rank) {
-  std::ranges::sort(cpus, {}, rank);
+  std::ranges::sort(cpus, {}, [&rank](const cpu& each) { return std::pair(each.kind, rank(each)); });
   std::vector<unsigned> numbers(cpus.size());
   std::ranges::transform(cpus, numbers.begin(), &cpu::number);
   return numbers;
@@ -66,6 +75,7 @@ std::vector<cpu> locate_cpus(const std::vector<unsigned>& numbers, const char* s
     } else {
       cpus.push_back({unit->os_index, socket, cores_seen[socket]++, 0});
     }
+    cpus.back().kind = kind_of(machine.get(), unit);
     last_core = core;
   }
   if (cpus.size() != numbers.size())

@@ -10,13 +10,15 @@ namespace smr::detail::bench {
 struct cpu {
   unsigned number;  // the operating system's
   unsigned socket;
-  unsigned core;     // within the socket
-  unsigned sibling;  // within the core
+  unsigned core;      // within the socket
+  unsigned sibling;   // within the core
+  unsigned kind = 0;  // 1 for the machine's fastest cores, 2 for the next, and so on; 0 if all are alike
 };
 
 // The CPUs with these numbers, on this machine or on one that hwloc makes up from a description.
 std::vector<cpu> locate_cpus(const std::vector<unsigned>& numbers, const char* synthetic = nullptr);
 
+// Both orders use up the faster kind of core before they take a slower.
 // A socket's cores, then its hyperthreads, then the next socket.
 std::vector<unsigned> compact_order(std::vector<cpu> cpus);
 // One core of each socket in turn, and hyperthreads last.

@@ -34,9 +34,10 @@ struct measurement {
   tally warmup;
   std::uint64_t warmup_ns = 0;
   std::uint64_t elapsed_ns = 0;
-  std::uint64_t lost_ns = 0;  // of that, while the process stood still
-  double sampler_share = 0;   // of the CPU time of the whole process
-  tally done;                 // by the workers
+  std::uint64_t lost_ns = 0;       // of that: see lost_time.hpp
+  std::uint64_t suspended_ns = 0;  // of that, in long gaps in which the whole process stood still
+  double sampler_share = 0;        // of the CPU time of the whole process
+  tally done;                      // by the workers
   lead_in_work lead_ins;
   std::optional<std::uint64_t> timed_in_turns_ns;  // of a sliced trial: its turns less their lead-ins
   extra_work readers;
@@ -89,8 +90,9 @@ struct result {
   bench::status status = status::ok;
   std::string detail;
 
-  std::vector<settings::entry> tunables;
-  std::optional<htm_backend> htm;  // if the pair has transactions
+  std::optional<settings> in_force;
+  std::vector<std::pair<std::string, std::string>> fallbacks;  // those settings that are not as asked for
+  std::optional<htm_backend> htm;                              // if the pair has transactions
   std::optional<std::uint64_t> prefill_size;
   std::optional<std::uint64_t> prefill_ns;
   bool prefill_descended = false;

@@ -102,11 +102,13 @@ class row_maker {
     text("allocator", subject_.allocator_name);
     text("allocator_version", subject_.allocator_version);
     text("allocator_options", allocator_options(subject_));
-    text("free_policy",
-         std::array{"batch", "amortized", "pool", "never"}[static_cast<std::size_t>(chosen_.domain.free)]);
+    text("free_policy", name_of(in_force_.free));
     std::string tunables;
-    for (const auto& [name, value] : found_.tunables) pack(tunables, name, std::to_string(value));
+    for (const auto& [name, value] : in_force_.values()) pack(tunables, name, std::to_string(value));
     text("tunables", tunables);
+    std::string fallbacks;
+    for (const auto& [name, value] : found_.fallbacks) pack(fallbacks, name, value);
+    text("fallbacks", fallbacks);
     constexpr std::array backends{"auto", "rtm", "power", "emulated"};
     text("htm", found_.htm ? backends[static_cast<std::size_t>(*found_.htm)] : "");
   }
@@ -125,9 +127,9 @@ class row_maker {
     number("range_pct", format_decimal(chosen_.ranges, 6));
     number("range_size", chosen_.range_size);
     number("key_range", chosen_.key_range);
-    number("value_bytes", chosen_.domain.value_bytes);
-    number("key_bytes", chosen_.domain.key_bytes);
-    number("node_padding", chosen_.domain.node_padding);
+    number("value_bytes", in_force_.value_bytes);
+    number("key_bytes", in_force_.key_bytes);
+    number("node_padding", in_force_.node_padding);
     const std::array<std::string, 5> names{"uniform", "zipf:" + format_decimal(chosen_.theta, 6), "disjoint",
                                            "conflicting", "front"};
     text("dist", names[static_cast<std::size_t>(chosen_.dist)]);
@@ -147,6 +149,10 @@ class row_maker {
     if (pinned && cpus.size() > chosen_.threads) cpus.resize(chosen_.threads);
     text("pin", pinned || !found_.timed ? chosen_.pin : "none");
     text("cpus", found_.timed ? format_cpus(cpus) : "");
+    std::string kinds;
+    for (const auto& [kind, numbers] : kinds_used(chosen_, pinned))
+      pack(kinds, std::to_string(kind), format_cpus(numbers));
+    text("cpu_kinds", found_.timed ? kinds : "");
     text("numa_policy", numa_policy_in_force());
     text("thp", transparent_huge_pages());
   }
@@ -221,7 +227,7 @@ class row_maker {
     const std::optional<inspection>& state = found_.final_state;
     number("peak_rss_kb", found_.peak_rss_kb);
     number("allocated_kb", found_.allocated_kb);
-    number("node_bytes", subject_.node_bytes + added_bytes(subject_, chosen_));
+    number("node_bytes", subject_.node_bytes + added_bytes(subject_, in_force_));
     number("prefill_size", found_.prefill_size);
     text("prefill_order", !found_.prefill_size ? "" : found_.prefill_descended ? "descending" : "random");
     number("prefill_s", found_.prefill_ns ? format_decimal(*found_.prefill_ns, 9) : "");
@@ -234,6 +240,7 @@ class row_maker {
   const triple& subject_;
   const options& chosen_;
   const result& found_;
+  const settings& in_force_ = found_.in_force ? *found_.in_force : chosen_.domain;
   row cells_;
 };
 

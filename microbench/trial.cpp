@@ -17,8 +17,8 @@ namespace {
 
 class trial {
  public:
-  trial(const triple& subject, const options& chosen, const std::function<int(const result&)>& abandon)
-      : subject_(subject), chosen_(chosen), abandon_(abandon) {}
+  trial(const triple& subject, options chosen, const std::function<int(const result&)>& abandon)
+      : subject_(subject), chosen_(std::move(chosen)), abandon_(abandon) {}
 
   result run() && {
     const countable counters = countable_events(chosen_.papi, chosen_.papi_unasked);
@@ -41,12 +41,43 @@ class trial {
   void make_target() {
     target_ =
         construct(subject_, chosen_, [this] { return subject_.make(chosen_.domain, chosen_.key_range); });
-    const auto in_force = target_->settings().values();
-    found_.tunables.assign(in_force.begin(), in_force.end());
+    found_.in_force = target_->settings();
+    note_fallbacks(chosen_.domain.resolved(subject_.tunables), *found_.in_force);
+    chosen_.domain.free = found_.in_force->free;
     if (!target_->totals().transactions.empty()) found_.htm = target_->settings().htm;
     if (found_.htm == htm_backend::emulated && chosen_.domain.htm == htm_backend::automatic)
       say("--htm: no hardware transactions here, so they are emulated; the timings say nothing about "
           "hardware");
+  }
+
+  void note_fallbacks(const settings& asked, const settings& in_force) {
+    const auto compare = [this](const std::string& name, const std::string& wish, const std::string& value) {
+      if (value == wish) return;
+      found_.fallbacks.emplace_back(name, value);
+      say(std::string(subject_.scheme_name) + " cannot have " + name + "=" + wish + " here, and runs with " +
+          name + "=" + value);
+    };
+    for (const auto& [name, value] : asked.values())
+      compare(name, std::to_string(value), std::to_string(in_force.get(name)));
+    compare("free", name_of(asked.free), name_of(in_force.free));
+    compare("value_bytes", std::to_string(asked.value_bytes), std::to_string(in_force.value_bytes));
+    compare("key_bytes", std::to_string(asked.key_bytes), std::to_string(in_force.key_bytes));
+    compare("node_padding", std::to_string(asked.node_padding), std::to_string(in_force.node_padding));
+  }
+
+  // The words are the same for every trial, so that a sweep shows them once.
+  void judge_conditions(const measurement& timed) {
+    if (!chosen_.cpus.empty() && !timed.pinned) say("--pin: denied, so the trial counts as not pinned");
+    if (kinds_used(chosen_, timed.pinned).size() > 1)
+      say("--pin: the trial mixes fast and slow cores; cpu_kinds says which are which");
+    if (timed.suspended_ns > timed.elapsed_ns / 100) {
+      found_.report(status::suspended, "the process stood still for " +
+                                           std::to_string(timed.suspended_ns / millisecond) +
+                                           " ms of the timed phase");
+    } else if (timed.lost_ns > std::max(timed.elapsed_ns / 10, 20 * millisecond)) {
+      say("the workers lost over a tenth of their time to a CPU quota, another program or the hypervisor; "
+          "lost_s says how much");
+    }
   }
 
   void run_phases(const std::vector<std::string>& papi_events) {
@@ -72,13 +103,7 @@ class trial {
       expected_ += found_.timed->done;
       expected_ += found_.timed->readers.all;
       expected_ += found_.timed->range_threads.all;
-      if (!chosen_.cpus.empty() && !found_.timed->pinned)
-        say("--pin: denied, so the trial counts as not pinned");
-      if (found_.timed->lost_ns > found_.timed->elapsed_ns / 100) {
-        found_.report(status::suspended, "the process stood still for " +
-                                             std::to_string(found_.timed->lost_ns / millisecond) +
-                                             " ms of the timed phase");
-      }
+      judge_conditions(*found_.timed);
     }
     record_memory();
     if (on.out_of_memory) {
@@ -157,7 +182,7 @@ class trial {
   }
 
   const triple& subject_;
-  const options& chosen_;
+  options chosen_;  // with the free policy that is in force
   const std::function<int(const result&)>& abandon_;
   std::unique_ptr<instance> target_;
   std::optional<timeline> trace_;

@@ -20,8 +20,8 @@ concept has_own_loop = requires(lane& state) { Peer::run(state, 0); };
 struct peer_map : peers::SMR_PEER {
   using peer = peers::SMR_PEER;
   using peer::peer;
-  static constexpr structure_traits traits{.kind = has_own_loop<peer> ? structure_kind::none
-                                                                      : structure_kind::map};
+  static constexpr auto traits =
+      structure_traits{.kind = has_own_loop<peer> ? structure_kind::none : structure_kind::map};
 
   [[noreturn]] static bool put(thread& /*self*/, key_type /*key*/, value_type /*value*/) {
     throw usage_error("--put: the peers have none");

@@ -18,8 +18,6 @@ from experiments.formats import columns, manifest, results
 from experiments.formats.notation import number
 from experiments.formats.text import unknown
 
-# The reader leaves these as they were typed, so each is a number only where all its cells are whole.
-_COUNTS = ("seed", "garbage_thread_peak", "garbage_samples", "latency_samples", "timeline_dropped")
 _FRACTIONAL_SETTINGS = ("duration_s", "stall_for_s", "insert_pct", "delete_pct", "put_pct", "range_pct")
 # Columns that every frame has, each with the value of a row that lacks it.
 _IMPLIED = {**columns.LATER_SETTINGS, **dict.fromkeys(("simulated", "status", "trial_id"), "")}
@@ -54,6 +52,13 @@ def _unpacked(name: str, column: pandas.Categorical) -> dict[str, object]:
             for key, values in found.items()}
 
 
+def _filled(own: pandas.Categorical, unpacked: Any) -> object:
+    """A saved DataFrame has a column for each name in a packed cell. Rows joined to it have only the cell."""
+    if unpacked.dtype == float:
+        return numbers(Series(own)).fillna(Series(unpacked)).to_numpy()
+    return text(numpy.where(own == "", numpy.asarray(unpacked), numpy.asarray(own)))
+
+
 def _chunks(tables: list[results.Table], names: list[str]) -> Iterator[Any]:
     """Arrays of text, with those columns. At least one."""
     def in_order(table: results.Table) -> Iterator[list[str]]:
@@ -80,9 +85,11 @@ def of(tables: list[results.Table]) -> DataFrame:
     for name in list(pieces):
         own = pieces.pop(name)
         join = numpy.concatenate if name in columns.METRICS else union_categoricals
-        found[name] = join(own) if own[1:] else own[0]
+        column = join(own) if own[1:] else own[0]
+        found[name] = _filled(column, found[name]) if name in found else column
         if name in (*columns.PACKED_SETTINGS, *columns.PACKED_METRICS):
-            found |= _unpacked(name, found[name])
+            found |= {key: _filled(found[key], values) if key in found else values
+                      for key, values in _unpacked(name, column).items()}
     return DataFrame(found | {"workload": _workloads(found)}, copy=False)
 
 
@@ -100,9 +107,9 @@ def _workloads(found: dict[str, Any]) -> pandas.Categorical:
 def _typed(name: str, column: Series) -> Series:
     if column.dtype == float:
         return column
-    if name in _FRACTIONAL_SETTINGS:
+    if name in _FRACTIONAL_SETTINGS or columns.is_metric(name):
         return numbers(column)
-    if name in columns.NUMERIC or name in _COUNTS or name.startswith("tunables."):
+    if name in columns.NUMERIC or columns.is_count(name):
         if all(not cell or cell.isascii() and cell.isdigit() and int(cell) < 2**63
                for cell in column.cat.categories):
             return mapped(column, lambda cell: int(cell) if cell else None).astype("Int64")

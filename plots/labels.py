@@ -35,13 +35,13 @@ _PHRASES = {
     "revision": "{}", "options.slice": "turns of {}", "options.lead_in": "lead-in {}",
 }
 _EXCEPTIONS = {("simulated", ""): "measured", ("options.slice", "off"): "in one piece",
-               ("threads", "1"): "1 thread", ("think_ns", "0"): "no think time", ("warmup", ""): "no warm-up",
-               ("readers", "1"): "1 reader", ("range_threads", "1"): "1 range thread",
+               ("think_ns", "0"): "no think time", ("warmup", ""): "no warm-up",
                ("churn", "0"): "no churn", ("stall_for_s", "0"): "stalled for good",
                ("key_bytes", "0"): "integer keys", ("node_padding", "0"): "no padding",
                ("dist", "front"): "updates at the front"}
 _LARGE = ("key_range", "ops_limit", "prefill_size", "options.prefill", "range_size", "churn")
 _OPTIONAL = ("duration_s", "ops_limit", "key_range")  # A trial without one has no default for it.
+_PLURAL = re.compile(r"\b(key|thread|operation|CPU|reader|byte)s$")
 _UPDATES = {"queue": ("enqueue", "dequeue"), "stack": ("push", "pop")}
 
 
@@ -84,7 +84,10 @@ def phrase(setting: str, text: str, kind: str = "map") -> str:
     if (setting, text) in _EXCEPTIONS:
         return _EXCEPTIONS[setting, text]
     shown = value(setting, text)
-    return _PHRASES[setting].format(shown) if setting in _PHRASES else f"{setting.rpartition('.')[2]}={shown}"
+    if setting not in _PHRASES:
+        return f"{setting.rpartition('.')[2]}={shown}"
+    words = _PHRASES[setting].format(shown)
+    return _PLURAL.sub(r"\1", words) if shown == "1" else words
 
 
 def _event(name: str) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from experiments.formats.columns import MIX
 from experiments.formats.manifest import Figure
 from experiments.formats.text import say
 
-from . import labels, observations
+from . import conditions, labels, observations
 from .naming import Names
 from .observations import TRIPLE, column, distinct, numbered, varying
 from .points import Grouping, Point
@@ -70,7 +70,7 @@ class Layout:
     plain: str  # The words for a series that has no details.
     panels: list[Panel]
     columns: int
-    shared: str  # The settings of every panel, in words.
+    shared: str  # The settings of every panel, in words, and then whatever did not run as asked.
     emulated: bool
     grouping: Grouping
 
@@ -152,8 +152,9 @@ def arrange(figure: Figure, trials: DataFrame) -> Layout:
     return Layout(x=x, xs=xs, x_names=x_names, series=series, plain=plain,
                   panels=[panels[key] for key in keys],
                   columns=min(figure.columns, len(keys)) or _columns(keys),
-                  shared=_shared(kinds, settings, tied), emulated="emulated" in distinct(kinds, "htm"),
-                  grouping=grouping)
+                  shared="; ".join(filter(None, [_shared(kinds, settings, tied),
+                                                 *conditions.remarks(trials)])),
+                  emulated="emulated" in distinct(kinds, "htm"), grouping=grouping)
 
 
 def _ranks(figure: Figure, trials: DataFrame) -> pandas.Series:
@@ -185,6 +186,11 @@ def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
         for index, value in trials.loc[told, name].items():
             if (name, value) != ("free_policy", "batch"):
                 found[index][name] = value
+    for own, cell in zip(found, conditions.fallbacks(trials)):
+        for name, value in columns.unpack(cell).items():
+            setting = "free_policy" if name == "free" else f"tunables.{name}"
+            if setting in settings and (setting, value) != ("free_policy", "batch"):
+                own[setting] = value
     for index in trials.index[trials["htm"] == "emulated"]:
         found[index]["htm"] = "emulated"
     return [tuple(each.items()) for each in found]

@@ -25,6 +25,7 @@ _REPORTED = ("numa_policy", "htm", "prefill_size", "prefill_threads", "pin", "pa
              *columns.ALLOCATOR_STATE)
 
 _KEPT_UP = 0.75  # Freed over retired. The driver tolerates as much garbage.
+_TOLERATED_LOSS = 0.1  # Of a trial's time, as in the driver.
 
 
 def observe(saved: results.Results) -> DataFrame:
@@ -32,6 +33,7 @@ def observe(saved: results.Results) -> DataFrame:
 
     ok, failed, full    whether the trial was valid, went wrong, or reached the memory limit
     frees, unsteady     whether it was meant to free, and if so whether garbage piled up
+    lost_time           whether its workers were kept off their CPUs for long enough to matter
     allowed, running    the CPUs that the workers could have, or NaN; the threads that want one
     """
     frame = frames.of(saved.tables)
@@ -45,7 +47,9 @@ def observe(saved: results.Results) -> DataFrame:
         _complete(trials)
     frees, unsteady = _steadiness(trials)
     running = sum(frames.numbers(trials[name]).fillna(0) for name in ("threads", "readers", "range_threads"))
-    further = {"frees": frees, "unsteady": unsteady, "allowed": _allowed_cpus(trials), "running": running}
+    lost_time = measured(trials, "lost_s") > _TOLERATED_LOSS * measured(trials, "elapsed_s")
+    further = {"frees": frees, "unsteady": unsteady, "lost_time": lost_time, "allowed": _allowed_cpus(trials),
+               "running": running}
     return DataFrame(dict(trials.items()) | further, copy=False)
 
 

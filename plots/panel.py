@@ -21,6 +21,8 @@ FAILED = {**_RING, "marker": "o", "label": "a trial failed (not averaged)"}
 OUT_OF_MEMORY = {**_RING, "marker": "s", "label": "a trial hit the memory limit (not averaged)"}
 UNSTEADY: dict[str, Any] = {**_RING, "marker": "D", "color": "#b35c00", "markersize": 9.5,
                             "markeredgewidth": 0.8, "label": "not steady: garbage was piling up"}
+LOST_TIME: dict[str, Any] = {**UNSTEADY, "marker": "v", "markersize": 12, "color": "#7b3294",
+                             "label": "most trials lost time"}
 OVERSUBSCRIBED = {"facecolor": "#ececec", "label": "more threads than CPUs"}
 
 _WIDE_RANGE = 30  # From this ratio of largest to smallest, an axis is logarithmic.
@@ -31,6 +33,12 @@ _MOST_OVERSHOOT = 1.25  # How far above the highest trial an axis goes to show t
 
 def _marks(point: Point) -> list[dict[str, Any]]:
     return [FAILED] * bool(point.failed) + [OUT_OF_MEMORY] * bool(point.full)
+
+
+def _rings(point: Point) -> list[dict[str, Any]]:
+    """Those around its mean."""
+    due = ((UNSTEADY, point.unsteady > 0), (LOST_TIME, 2 * point.lost_time > point.ok))
+    return [ring for ring, is_due in due if is_due]
 
 
 def _is_wide(numbers: list[float]) -> bool:
@@ -130,9 +138,10 @@ class Painter:
         axes.plot([xs, xs], [leasts, mosts], "_-", color=look["color"], lw=0.7 * size, ms=5 * size,
                   markeredgewidth=0.7 * size)
         axes.plot(xs, means, linestyle=line, clip_on=False, **look)
-        if ringed := [(x, mean) for (x, point), mean in zip(places, means) if point.unsteady]:
-            axes.plot(*zip(*ringed), clip_on=False, zorder=4, **UNSTEADY)
-            self.explained[UNSTEADY["label"]] = UNSTEADY
+        for ring in (UNSTEADY, LOST_TIME):
+            if ringed := [(x, mean) for (x, point), mean in zip(places, means) if ring in _rings(point)]:
+                axes.plot(*zip(*ringed), clip_on=False, zorder=4, **ring)
+                self.explained[ring["label"]] = ring
 
     def _lines(self, axes: Axes, panel: Panel) -> list[tuple[float, Series, Point]]:
         ticks = [float(x) for x in self.layout.xs if x]

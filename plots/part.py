@@ -12,10 +12,10 @@ from pandas import DataFrame
 
 from experiments.formats import columns, manifest, results
 from experiments.formats.manifest import Claim, Figure, Manifest
-from experiments.formats.text import InputError, make_folder, say
+from experiments.formats.text import InputError, make_folder, one_line, say
 from experiments.runner.peers import PEERS
 
-from . import heat_map, observations, section, style, verdicts
+from . import conditions, heat_map, observations, section, style, verdicts
 from .section import Section
 
 
@@ -109,6 +109,8 @@ def read(path: Path) -> Part:
     if not any(saved.tables):
         raise InputError(f"{file}: there are no rows to draw")
     trials, run = observations.observe(saved), manifest.read(file.parent)
+    for remark in conditions.remarks(trials):
+        say(f"warning: in {file}, {one_line(remark)}")
     if not trials["trial_id"].isin({each for figure in run.figures for each in figure.trial_ids}).any():
         run = Manifest()  # It belongs to another file in that folder.
     return Part(Path(os.path.abspath(file)).parent.name, file.parent.resolve(), run, trials,

@@ -26,7 +26,7 @@ class Grouping:
     def __init__(self, trials: DataFrame, number: Series, per: Mapping[str, str] | None = None) -> None:
         """`number` gives each trial's point, from 0 without gaps. `per` is that of a figure."""
         self.trials, self.number, self._per = trials, number, per or {}
-        counts = trials[["ok", "failed", "full", "unsteady"]].groupby(number).sum()
+        counts = trials[["ok", "failed", "full", "unsteady", "lost_time"]].groupby(number).sum()
         self.counts: list[list[int]] = counts.to_numpy().tolist()
         self._summaries: dict[str, list[Summary | None]] = {}
         self._margins: dict[str, list[float]] = {}
@@ -68,6 +68,7 @@ class Point:
     failed: int
     full: int
     unsteady: int
+    lost_time: int
 
     @property
     def trials(self) -> DataFrame:

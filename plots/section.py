@@ -15,6 +15,8 @@ from . import chart, frontier, labels, layout, mechanisms, observations, relativ
 from .layout import Layout
 from .points import Summary, tallies
 
+_FROM_PERF = ("flush_time_pct", "lock_time_pct")
+
 
 @dataclass
 class Section:
@@ -46,9 +48,10 @@ class Section:
 
     @property
     def notes(self) -> list[str]:
-        """Why cells of its table are empty."""
-        shown = {"flush_time_pct", "lock_time_pct"} & set(self.figure.y)
-        return sorted(set(observations.distinct(self.trials, "perf_note")) - {""}) if shown else []
+        """Why cells of the columns that come from perf are empty, as sentences without a full stop."""
+        shown = [labels.quantity(name).lower() for name in self.figure.y if name in _FROM_PERF]
+        reasons = sorted(set(observations.distinct(self.trials, "perf_note")) - {""}) if shown else []
+        return [f"Empty cells of {' and '.join(shown)}: {reason}" for reason in reasons]
 
     @cached_property
     def idle(self) -> dict[str, list[str]]:

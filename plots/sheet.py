@@ -64,7 +64,11 @@ def characters(inches: float) -> float:
 
 
 def wrap(text: str, inches: float) -> str:
-    return textwrap.fill(text, int(characters(inches)), break_on_hyphens=False)
+    """A word that is longer than a line is broken, with a hyphen."""
+    width = max(int(characters(inches)), 2)
+    too_long = rf"[^ \n]{{{width + 1},}}"
+    pieces = re.sub(too_long, lambda word: "- ".join(textwrap.wrap(word[0], width - 1)), text)
+    return textwrap.fill(pieces, width, break_on_hyphens=False)
 
 
 def _wrap_evenly(text: str, inches: float) -> str:
@@ -72,7 +76,7 @@ def _wrap_evenly(text: str, inches: float) -> str:
     tied = re.sub(r"(?<=\d) (?=[^\W\d])", _NO_BREAK, text)
     lines = wrap(tied, inches).count("\n")
     narrower = (wrap(tied, inches * share / 100) for share in range(50, 100, 2))
-    fitting = (each for each in narrower if lines and each.count("\n") == lines)
+    fitting = (each for each in narrower if lines and each.count("\n") == lines and "-\n" not in each)
     return next(fitting, wrap(tied, inches)).replace(_NO_BREAK, " ")
 
 

@@ -13,7 +13,7 @@ from experiments.formats import columns, results
 from experiments.formats.manifest import Claim, Manifest
 from experiments.formats.text import counted, replace_file
 
-from . import frames, mechanisms, observations
+from . import conditions, frames, mechanisms, observations
 from .evidence import Evidence, weigh
 
 FILE_NAME = "verdicts.csv"
@@ -146,7 +146,7 @@ def judge(claim: Claim, run: Manifest, by_id: DataFrame,
         verdict, reason = SIMULATED, f"on {machine}, " + (outcome or f"no prediction ({verdict}: {reason})")
     finding = Finding(claim, evidence.overall, verdict, reason, _worst(claim, evidence),
                       {name: each.overall for name, each in controls.items()}, bool(evidence.cut_short))
-    remarks = "; ".join(filter(None, [reason, *_remarks(finding, evidence)]))
+    remarks = "; ".join(filter(None, [reason, *conditions.remarks(trials), *_remarks(finding, evidence)]))
     finding.reason = ". ".join(filter(None, [remarks, claim.note]))
     if claim.mechanism_of:
         finding.verdict = _OF_A_MECHANISM.get(verdict, verdict)

@@ -1,11 +1,26 @@
 #!/usr/bin/env bash
 # Runs a compiler command. If it fails on one of the interface's own checks, prints just that check's sentence
 # instead of pages of template errors. VERBOSE=1 shows the command and everything the compiler says.
+# The output and its list of dependencies get their names only once they are whole.
+# usage: compile.sh OUTPUT COMMAND...
 set -u
 
-[[ -n ${VERBOSE:-} ]] && set -x && exec "$@"
+output=$1 dependencies=${1%.*}.d draft=$1.$$.draft
+shift
+trap 'rm -f "$draft" "$draft.deps"' EXIT
 
-messages=$("$@" 2>&1)
+compile() {
+  "$@" -MMD -MP -MQ "$output" -MF "$draft.deps" -o "$draft" && mv -f "$draft.deps" "$dependencies" &&
+    mv -f "$draft" "$output"
+}
+
+if [[ -n ${VERBOSE:-} ]]; then
+  set -x
+  compile "$@"
+  exit
+fi
+
+messages=$(compile "$@" 2>&1)
 status=$?
 [[ -z $messages ]] && exit "$status"
 
@@ -13,7 +28,6 @@ sentence=$(sed -n -e 's/.*require_sound_pair<[^"]*"\([^"]*\)".*/\1/p' \
   -e 's/.*error: .*smrbench: \([^"]*\).*/\1/p' <<<"$messages" | head -n 1)
 first_error=$(grep -m 1 'error' <<<"$messages")
 if [[ $status -ne 0 && -n $sentence && $first_error =~ static.assert|smrbench: ]]; then
-  output=${*: -1}
   name=$(basename "${output%.o}")
   [[ $name == of-* ]] && name=$(grep -o -m 1 '\[with \(Scheme\|Structure\) = smr::[a-z0-9_]*' <<<"$messages")
   if [[ $sentence == *'[...]' ]]; then

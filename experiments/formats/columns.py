@@ -92,6 +92,8 @@ NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct",
                     "ops_limit", "prefill_size", "prefill_threads", "machine_cpus", *LATER_SETTINGS)
 NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial", "slice_s", "lead_in_s",
                      SPEED_CORRECTION))
+# These too are numbers, but a cell that is none stays as it is and spoils nothing else.
+COUNTS = ("seed", "garbage_thread_peak", "garbage_samples", "latency_samples", "timeline_dropped")
 
 # Names, in which letter case means nothing.
 NAMES = ("ds", "reclaimer", "allocator", "free_policy", "dist", "pin", "numa_policy", "thp", "htm", "status",
@@ -106,6 +108,16 @@ SIMULATED_INFIX = "-simulated-"
 
 # The letter keeps a spreadsheet from reading an id as a number.
 TRIAL_ID = re.compile(r"t[0-9a-f]{16}")
+
+
+def is_metric(name: str) -> bool:
+    """With those that are one value of a packed cell, as the columns of a saved DataFrame are."""
+    cell, dot, _ = name.partition(".")
+    return name in METRICS or bool(dot) and cell in PACKED_METRICS
+
+
+def is_count(name: str) -> bool:
+    return name in COUNTS or name.startswith("tunables.")
 
 
 def pack(values: Mapping[str, str]) -> str:

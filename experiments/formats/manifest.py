@@ -12,6 +12,7 @@ from .columns import FORMAT_VERSION
 from .text import InputError, plain_or_gzipped, read_text, replace_file
 
 FILE_NAME = "run.json"
+_MOST_CHARACTERS = 256_000_000
 
 # A figure's name becomes part of a file name.
 FIGURE_NAME = re.compile(r"[a-z0-9][a-z0-9_]{0,59}")
@@ -168,12 +169,12 @@ def read(folder: Path) -> Manifest:
     if not path.exists():
         return Manifest()
     try:
-        manifest: Manifest = _build(Manifest, json.loads(read_text(path)))
+        manifest: Manifest = _build(Manifest, json.loads(read_text(path, _MOST_CHARACTERS)))
         for figure in manifest.figures:
             _check(figure)
         if bad := [claim.summary for claim in manifest.claims if claim.summary not in SUMMARIES]:
             raise ValueError(f"{bad[0]!r} is no summary of a claim")
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}; remove the file to go on from the rows alone") from error
     if manifest.format_version > FORMAT_VERSION:
         raise InputError(f"{path}: its format_version needs a later release of smrbench")

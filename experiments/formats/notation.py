@@ -13,6 +13,7 @@ _PATTERNS = {
 }
 # As the driver writes most. With three decimals, the point could also group digits.
 _PLAIN_FRACTION = re.compile(r"(0|[1-9]\d*)\.(\d?|\d{3,})[1-9]", re.ASCII)
+_LONGEST_NUMBER = 100  # In characters. With its exponent, any such number fits a float.
 
 
 def plain(number: Decimal) -> str:
@@ -23,6 +24,8 @@ def plain(number: Decimal) -> str:
 
 def readings(text: str) -> dict[str, str]:
     """The number's plain spelling under each decimal mark that makes sense of it: '1,234' has two."""
+    if len(text) > _LONGEST_NUMBER:
+        return {}
     if text.isascii() and text.isdigit():
         return dict.fromkeys(_PATTERNS, text.lstrip("0") or "0")
     if _PLAIN_FRACTION.fullmatch(text):

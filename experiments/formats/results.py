@@ -24,6 +24,8 @@ _REQUIRED = ("ds", "reclaimer", "status")
 # A spreadsheet would run such a cell as a formula. One more apostrophe in front makes it text.
 _FORMULA = re.compile(r"'*[-=+@]")
 _BETWEEN_CELLS = "\r"  # No text has it, once its line ends are those of Unix.
+_MOST_LINES = 5_000_000
+_MOST_COLUMNS = 2_000
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -92,7 +94,11 @@ def _parse(text: Iterable[str], source: str) -> Results:
     blank = True
     lines = enumerate(text, 1)
     for number, line in lines:
-        blank = blank and not line.strip()
+        if number > _MOST_LINES:
+            raise InputError(f"{source}: the file is longer than the limit of {_MOST_LINES:,} lines")
+        if line.isspace():
+            continue
+        blank = False
         if header := _header(line, f"{source}:{number}"):
             results.tables += [reader.finish() for reader in readers[-1:]]
             readers.append(_Reader(*header, source, results.notes))
@@ -139,6 +145,9 @@ def _header(line: str, where: str) -> tuple[list[str], str] | None:
     for delimiter in ",;\t|":
         names = [snake_case(cell) for cell in _split([line], delimiter, where)]
         if "ds" in names and "reclaimer" in names:
+            if len(names) > _MOST_COLUMNS:
+                raise InputError(f"{where}: the header has {len(names):,} columns, and the limit is "
+                                 f"{_MOST_COLUMNS:,}")
             if "status" not in names:
                 raise InputError(f"{where}: the header has no column 'status'")
             if twice := [name for name in names if name and names.count(name) > 1]:
@@ -169,6 +178,8 @@ class _Reader:
         self._named = [(index, name in columns.NAMES) for index, name in enumerate(header) if name]
         self._place = {name: place for place, name in enumerate(self._table.names)}
         self._numeric = [place for name, place in self._place.items() if name in columns.NUMERIC]
+        self._numeric_or_text = [place for name, place in self._place.items() if name not in columns.NUMERIC
+                                 and (columns.is_metric(name) or columns.is_count(name))]
         self._latest: tuple[int, list[str]] | None = None  # Held back, as the last line is treated apart.
         self._lines: list[int] = []  # Of the records.
         self._marks: set[str] = set()
@@ -227,7 +238,8 @@ class _Reader:
             self._lines.append(number)
 
     def _respell(self, record: list[str], where: str) -> None:
-        for place in (place for place in self._numeric if record[place]):
+        numbers = [place for place in self._numeric_or_text if _readings(record[place])]
+        for place in (place for place in self._numeric + numbers if record[place]):
             found = _readings(record[place])
             if not found:
                 raise InputError(f"{where}: {self._table.names[place]} is {record[place]!r}, which is not a "

@@ -5,6 +5,7 @@ import difflib
 import gzip
 import io
 import itertools
+import math
 import os
 import re
 import sys
@@ -13,10 +14,23 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 _CHUNK_BYTES = 1 << 20
+_LONGEST_LINE = 8_000_000  # In characters. run.json has a whole experiment file on one line.
+_LONGEST_WORD_SHOWN = 200
+_LONGEST_MESSAGE = 900
 
 
 class InputError(Exception):
     """Something that the user can put right. The message names the cause."""
+
+
+def _abridged(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[:most * 2 // 3]}...{text[3 - most // 3:]}"
+
+
+def _brief(message: str) -> str:
+    """A message may quote input of any length."""
+    words = (_abridged(word, _LONGEST_WORD_SHOWN) for word in message.split(" "))
+    return _abridged(" ".join(words), _LONGEST_MESSAGE)
 
 
 def exit_status(command: Callable[[], int]) -> int:
@@ -24,13 +38,13 @@ def exit_status(command: Callable[[], int]) -> int:
     try:
         return command()
     except InputError as error:
-        say(f"error: {error}")
+        say(_brief(f"error: {error}"))
         return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or the flush at exit fails too.
         return 1
     except OSError as error:
-        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        say(_brief(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"))
         return 1
     except KeyboardInterrupt:
         say("interrupted")
@@ -47,16 +61,22 @@ def plain_or_gzipped(path: Path) -> Path:
     return gzipped if gzipped.exists() and not path.exists() else path
 
 
-def read_text(path: Path) -> str:
-    return "".join(read_lines(path))
+def read_text(path: Path, most_characters: float = math.inf) -> str:
+    return "".join(read_lines(path, most_characters))
 
 
-def read_lines(path: Path) -> Iterator[str]:
+def read_lines(path: Path, most_characters: float = math.inf) -> Iterator[str]:
     """Those of a UTF-8, UTF-16 or UTF-32 file, without byte-order marks and with Unix line ends."""
-    rest = ""
+    rest, lines, characters = "", 0, 0
     for piece in _decoded(path):
+        if (characters := characters + len(piece)) > most_characters:
+            raise InputError(f"{path}: the file is longer than the limit of {most_characters:,} characters")
         *whole, rest = (rest + piece.replace("\ufeff", "")).split("\n")
         yield from (line + "\n" for line in whole)
+        lines += len(whole)
+        if len(rest) > _LONGEST_LINE:
+            raise InputError(f"{path}:{lines + 1}: the line is longer than the limit of {_LONGEST_LINE:,} "
+                             "characters")
     # A power cut can leave zeros at the end of a file, and a DOS tool its end-of-file mark.
     if last := rest.rstrip("\0\x1a"):
         yield last
@@ -138,12 +158,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+def _similar(wanted: str, names: list[str]) -> list[str]:
+    return (difflib.get_close_matches(wanted, names, n=1)
+            + [other for other in names if wanted and other.startswith(wanted)])
+
+
+def unknown(kind: str, name: str, known: Iterable[str],
+            suggest: Callable[[str, list[str]], list[str]] = _similar) -> InputError:
     """The error for a name that is not there, with the one that was probably meant."""
     names = sorted(set(known))
-    wanted = snake_case(name)
-    close = difflib.get_close_matches(wanted, names, n=1)
-    close += [other for other in names if wanted and other.startswith(wanted)]
-    if close:
+    if close := suggest(snake_case(name[:_LONGEST_WORD_SHOWN]), names):
         return InputError(f"unknown {kind} {name!r}; did you mean {close[0]!r}?")
     return InputError(f"unknown {kind} {name!r}; the choices are: {', '.join(names) or 'none'}")

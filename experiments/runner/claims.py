@@ -1,7 +1,7 @@
 """Reads the claims of an experiment file, and finds the trials that test each."""
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 from ..formats.manifest import SUMMARIES, Claim, Contrast, Control
 from ..formats.text import InputError, unknown
@@ -10,12 +10,13 @@ from .document import Entry
 from .experiment import Experiment, events_of, metrics_of, prose_of, words_of
 from .options import Vocabulary
 from .plan import Plan, Trial
-from .selection import Filter, keys, select, variants
+from .selection import Filter, count_variants, keys, select, variants
 
 _SIDES = ("of", "over", "where")
 _BOUNDS = ("at_least", "at_most")
 _PROSE = ("text", "paper", "no_control", "note")
 _NEEDS = ("cpus", "sockets", "htm")
+_MOST_COMBINATIONS = 2_000  # Of the values in the lists of its sides and controls.
 
 
 def _needs(entry: Entry) -> dict[str, float]:
@@ -110,11 +111,18 @@ def _control(change: Filter, other_over: Filter, claim: Claim, sides: list[Filte
     return Control(" ".join(filter(None, words)), contrasts)
 
 
-def _control_changes(entry: Entry, vocabulary: Vocabulary) -> Iterator[tuple[Filter, Filter]]:
-    """For each control in a table: its settings, and those under its key `over`."""
+def _control_changes(entry: Entry, vocabulary: Vocabulary) -> tuple[Filter, Filter]:
+    """The settings in a table of controls, and those under its key `over`."""
     table = entry.table()
     other_over = selection.parse(table.pop("over").table(), vocabulary) if "over" in table else {}
-    return itertools.product(variants(selection.parse(table, vocabulary)), variants(other_over))
+    return selection.parse(table, vocabulary), other_over
+
+
+def _check_size(of: Filter, over: Filter, changes: list[tuple[Filter, Filter]]) -> None:
+    controls = sum(count_variants(change) * count_variants(other_over) for change, other_over in changes)
+    if (size := count_variants(of) * count_variants(over) * (1 + controls)) > _MOST_COMBINATIONS:
+        raise InputError(f"its sides and controls make {size:,} combinations, and the limit is "
+                         f"{_MOST_COMBINATIONS:,}; move the keys that both sides share into `where`")
 
 
 def _claim(name: str, experiment: Experiment, plan: Plan, vocabulary: Vocabulary) -> Claim:
@@ -130,6 +138,9 @@ def _claim(name: str, experiment: Experiment, plan: Plan, vocabulary: Vocabulary
         raise InputError("a claim has either a control or a reason for none")
     of, over, where = sides = [selection.parse(table[key].table(), vocabulary) if key in table else {}
                                for key in _SIDES]
+    controls = table["control"].items() if "control" in table else []
+    changes = [_control_changes(item, vocabulary) for item in controls]
+    _check_size(of, over, changes)
     trials = plan.in_order(claim.figures)
     if not any(options.REVISION in side for side in sides):
         trials = [trial for trial in trials if options.REVISION not in trial.settings]
@@ -139,10 +150,13 @@ def _claim(name: str, experiment: Experiment, plan: Plan, vocabulary: Vocabulary
         with table["requires"].blamed():
             plan.check_events(claim.requires, [trial_id for each in claim.contrasts
                                                for trial_id in each.of + each.over])
-    for item in table["control"].items() if "control" in table else []:
+    if "y" in table:
+        with table["y"].blamed():
+            plan.check_measures([claim.y], (trial.id for trial in trials))
+    for item, lists in zip(controls, changes):
         with item.blamed():
             claim.controls += [_control(change, other_over, claim, sides, trials)
-                               for change, other_over in _control_changes(item, vocabulary)]
+                               for change, other_over in itertools.product(*map(variants, lists))]
     return claim
 
 

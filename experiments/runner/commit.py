@@ -1,8 +1,11 @@
 """Which commit a project's files are of."""
 
 import contextlib
+import hashlib
+import os
 import re
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..formats.text import one_line
@@ -25,6 +28,24 @@ def _head(root: Path) -> str:
     packed = (line.partition(" ") for line in _read(common / "packed-refs").splitlines())
     found = _read(common / name) or next((commit for commit, _, ref in packed if ref == name), name)
     return found if re.fullmatch("[0-9a-f]{40,64}", found) else ""
+
+
+def _git_lists(root: Path, *arguments: str) -> set[Path]:
+    done = subprocess.run(["git", *arguments], cwd=root, capture_output=True, check=True)
+    return {Path(os.fsdecode(name)) for name in done.stdout.split(b"\0")}
+
+
+def files_not_in(root: Path, files: Iterable[Path]) -> list[Path] | None:
+    """Those that the commit lacks, or has otherwise. None if nothing can tell."""
+    if (root / ".git").exists():
+        with contextlib.suppress(FileNotFoundError, subprocess.CalledProcessError):
+            same = _git_lists(root, "ls-files", "-z") - _git_lists(root, "diff", "-z", "--name-only", "HEAD")
+            return [file for file in files if file not in same]
+    elif lines := _read(root / "CHECKSUMS").splitlines():
+        noted = {Path(name): digest for digest, _, name in (line.partition("  ") for line in lines)}
+        return [file for file in files
+                if noted.get(file) != hashlib.sha256((root / file).read_bytes()).hexdigest()]
+    return None
 
 
 def of(root: Path) -> str:

@@ -8,8 +8,8 @@ from . import options, values
 from .options import Settings
 from .project import Catalogue
 
-_IDLE_BYTES = 16 * 2**20
-_BYTES_PER_KEY = 128  # An external tree has two nodes for each key.
+_IDLE_BYTES = 10 * 2**20
+_SIZE_CLASS_BYTES = 16  # What allocators round a small node up to.
 _SET_UP_SECONDS = 0.02
 _CYCLES_OF_A_WARM_UP = 4
 _USUAL_BATCH = 250
@@ -122,22 +122,30 @@ def grows(settings: Settings, catalogue: Catalogue) -> bool:
             or is_held_up and scheme not in catalogue.bounded)
 
 
-def _added_bytes(settings: Settings) -> int:
+def added_bytes(settings: Settings) -> int:
     return sum(int(settings.get(key, 0)) for key in columns.NODE_SIZES)
 
 
-def node_bytes(settings: Settings) -> int:
-    """Of all the nodes of the prefilled structure."""
-    return (_BYTES_PER_KEY + _added_bytes(settings)) * prefill(settings)
+def _node_bytes(settings: Settings, catalogue: Catalogue) -> int:
+    """What the structure's main node takes from the allocator."""
+    own = (catalogue.node_bytes[settings["ds"]] + catalogue.header_bytes.get(settings["reclaimer"], 0)
+           + added_bytes(settings))
+    return _SIZE_CLASS_BYTES * math.ceil(own / _SIZE_CLASS_BYTES)
 
 
-def structure_bytes(settings: Settings) -> float:
-    return _IDLE_BYTES + node_bytes(settings)
+def _nodes_per_key(settings: Settings, catalogue: Catalogue) -> float:
+    return catalogue.bytes_per_key[settings["ds"]] / max(catalogue.node_bytes[settings["ds"]], 1)
+
+
+def structure_bytes(settings: Settings, catalogue: Catalogue) -> float:
+    """Of a driver that has prefilled its structure."""
+    nodes = prefill(settings) * _nodes_per_key(settings, catalogue)
+    return _IDLE_BYTES + nodes * _node_bytes(settings, catalogue)
 
 
 def peak_bytes(settings: Settings, catalogue: Catalogue, cpus: int) -> float:
     """With what it leaks, if every thread that has a CPU runs as fast as one alone."""
     operations = _workload_seconds(settings, cpus) * _running(settings, cpus) / _operation_seconds(settings)
     updates = prefill(settings) + operations * _effective_share(settings)  # An insert may copy a node too.
-    leaked = updates * (catalogue.update_bytes[settings["ds"]] + _added_bytes(settings))
-    return structure_bytes(settings) + leaked * grows(settings, catalogue)
+    leaked = updates * max(_nodes_per_key(settings, catalogue), 1) * _node_bytes(settings, catalogue)
+    return structure_bytes(settings, catalogue) + (leaked if grows(settings, catalogue) else 0)

@@ -17,6 +17,13 @@ _HINTS = {
     r"^\s*[^\s=\[#\"][^=]*$": "a line that is not KEY = VALUE needs a # in front",
 }
 
+_MOST_CHARACTERS = 1_000_000
+_MOST_PARTS_OF_A_KEY = 32
+# Each string or comment, even if it is left open, so that one pass finds them all.
+_STRING_OR_COMMENT = re.compile(r'"""(?:[^"\\]|\\.|"(?!""))*+(?:""")?' r"|'{3}(?:[^']|'(?!''))*+(?:'{3})?"
+                                r'|"(?:[^"\\\n]|\\.)*+"?' r"|'[^'\n]*+'?|#[^\n]*+", re.DOTALL)
+_MOST_PARSES_FOR_A_LINE = 30
+
 
 class _LocatedError(InputError):
     pass
@@ -68,14 +75,24 @@ class Entry:
             raise _LocatedError(f"{self.where()}: {error}") from error
 
     def _line(self) -> int:
-        # tomllib keeps no positions, so find the last mention of the key before which it is still missing.
+        """tomllib keeps no positions, so this bisects for the last mention before the key is defined."""
         path = self._outside_lists()
         lines = self.text.split("\n")
-        for index in reversed([index for index, line in enumerate(lines) if path[-1] in line]):
-            with contextlib.suppress(tomllib.TOMLDecodeError):
-                if _depth(tomllib.loads("\n".join(lines[:index])), path) < len(path):
-                    return index + 1
-        return 1
+        mentions, found = [index for index, line in enumerate(lines) if path[-1] in line], 0
+        for _ in range(_MOST_PARSES_FOR_A_LINE):
+            if not mentions:
+                break
+            middle = len(mentions) // 2
+            try:
+                before = tomllib.loads("\n".join(lines[:mentions[middle]]))
+            except tomllib.TOMLDecodeError:  # That line is inside a value.
+                del mentions[middle]
+                continue
+            if _depth(before, path) < len(path):
+                found, mentions = mentions[middle], mentions[middle + 1:]
+            else:
+                mentions = mentions[:middle]
+        return found + 1
 
     def _outside_lists(self) -> tuple[str, ...]:
         return self.path[:_depth(tomllib.loads(self.text), self.path)]
@@ -88,15 +105,24 @@ def _depth(table: Any, path: tuple[str, ...]) -> int:
     return 0
 
 
+def _refuse_deep_keys(path: Path, text: str) -> None:
+    """tomllib takes time and memory for them that grow with the square of their depth."""
+    bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if deep := re.search(rf"(?:\.[ \t\w-]*+){{{_MOST_PARTS_OF_A_KEY}}}", bare):
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}:{line}: a key may have at most {_MOST_PARTS_OF_A_KEY} parts")
+
+
 def load(path: Path) -> Entry:
     # Text pasted from a page or a PDF brings spaces that TOML does not know.
-    text = re.sub(r"[\u00a0\u2009\u202f]", " ", read_text(path)).replace("\u200b", "")
+    text = re.sub(r"[\u00a0\u2009\u202f]", " ", read_text(path, _MOST_CHARACTERS)).replace("\u200b", "")
+    _refuse_deep_keys(path, text)
     try:
         return Entry(str(path), text, (), tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         cause = re.sub(r" \(at .*\)$", "", str(error))
         at = re.search(r"at line (\d+)", str(error))
         number = int(at[1]) if at else text.rstrip().count("\n") + 1
-        line = text.split("\n")[number - 1]
+        line = text.split("\n")[number - 1][:1000]
         hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
         raise InputError("; ".join([f"{path}:{number}: {cause}", *hints[:1]])) from error

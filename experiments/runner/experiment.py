@@ -1,7 +1,7 @@
 """Reads an experiment file: its figures, and for each the axes of its sweep at one scale."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..formats import columns
@@ -15,6 +15,7 @@ from .options import Settings, Vocabulary
 SCALES = ("smoke", "quick", "paper")
 DEFAULT_SCALE = "quick"
 MAX_TRIALS = 100_000
+_MOST_TABLES = 1_000  # Of figures, and of claims.
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Choice:
     """One value of an axis."""
     own: Settings
     tied: Settings  # What comes with it, as the free policy comes with debra_af. It beats any plain key.
+    is_added: bool = False  # By --with, so that the file was not written for it.
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Sweep:
     max_trials: int = 30
     timeout: float | None = None
     labels: list[Entry] = field(default_factory=list)  # They are resolved once the trials are known.
-    requires: Entry | None = None
+    origins: dict[str, Entry] = field(default_factory=dict)  # The entry that set each key of the figure.
 
     @property
     def most_trials(self) -> int:
@@ -121,7 +123,7 @@ _FIGURE_KEYS: dict[str, Callable[[Entry], object]] = {
     "error_bars": lambda entry: values.choice(*ERROR_BARS)(entry.value),
     "panels": _settings, "columns": lambda entry: int(values.count(1, MOST_COLUMNS)(entry.value)),
     "share_y": lambda entry: values.switch(entry.value) == "true", "per": _divisors, "span": _span,
-    "bars": metrics_of,
+    "bars": metrics_of, "requires": events_of,
 }
 _FILE_KEYS = ("format_version", "title", "description", "paper", "paper_machine", "figure", "claim")
 
@@ -138,18 +140,35 @@ def load(path: Path, scale: str, vocabulary: Vocabulary, added: Sequence[str] = 
                 prose[key] = prose_of(entry)
             elif key == "format_version" and int(values.count(1)(entry.value)) > columns.FORMAT_VERSION:
                 raise InputError("this file needs a later release of smrbench")
-    figures = own["figure"].table() if "figure" in own else {}
+    figures, claims = _tables(own, "figure"), _tables(own, "claim")
     # Every scale is read, so that a mistake in the paper's shows during the smoke run.
-    sweeps = {each: [_sweep(name, entry, _layers(shared, each) + _layers(entry.table(), each), vocabulary)
-                     for name, entry in figures.items()]
-              or [_sweep("sweep", root, _layers(shared, each), vocabulary)] for each in SCALES}
+    sweeps = {}
+    for each in SCALES:
+        inherited = _overridden(Sweep(root, Figure("sweep")), _layers(shared, each), vocabulary)
+        sweeps[each] = [_sweep(name, entry, inherited, each, vocabulary)
+                        for name, entry in figures.items()] or [_with_measures(inherited)]
     for settings in (vocabulary.parse("reclaimer", name) for name in added):
-        choice = Choice({"reclaimer": settings.pop("reclaimer")}, settings)
+        choice = Choice({"reclaimer": settings.pop("reclaimer")}, settings, is_added=True)
         for sweep in (sweep for each in sweeps.values() for sweep in each):
-            sweep.axes.setdefault("reclaimer", Axis(root, [])).choices.append(choice)
+            _add_scheme(sweep, choice)
     return Experiment(**prose, text=root.text, sweeps=sweeps[scale], at_paper_scale=sweeps["paper"],
-                      claims=own["claim"].table() if "claim" in own else {},
+                      claims=claims,
                       paper_machine=_machine(own["paper_machine"]) if "paper_machine" in own else {})
+
+
+def _tables(own: dict[str, Entry], kind: str) -> dict[str, Entry]:
+    tables = own[kind].table() if kind in own else {}
+    if len(tables) > _MOST_TABLES:
+        raise InputError(f"{own[kind].source}: it has {len(tables):,} {kind}s, and the limit is "
+                         f"{_MOST_TABLES:,}; split the file")
+    return tables
+
+
+def _add_scheme(sweep: Sweep, choice: Choice) -> None:
+    """One that the figure has already stays as the file sets it."""
+    axis = sweep.axes.get("reclaimer", Axis(sweep.entry, []))
+    if replace(choice, is_added=False) not in axis.choices:
+        sweep.axes["reclaimer"] = Axis(axis.entry, [*axis.choices, choice])
 
 
 def add_revision(experiment: Experiment, revision: str) -> None:
@@ -180,11 +199,16 @@ def _layers(table: dict[str, Entry], scale: str) -> list[dict[str, Entry]]:
     return [own, scales[scale].table()] if scale in scales else [own]
 
 
-def _sweep(name: str, entry: Entry, layers: list[dict[str, Entry]], vocabulary: Vocabulary) -> Sweep:
-    sweep = Sweep(entry, Figure(name))
+def _sweep(name: str, entry: Entry, inherited: Sweep, scale: str, vocabulary: Vocabulary) -> Sweep:
     with entry.blamed():
         if not FIGURE_NAME.fullmatch(name):
             raise InputError("a figure's name is up to 60 letters, digits and underscores")
+    sweep = replace(inherited, entry=entry, figure=replace(inherited.figure, name=name, labels=[]),
+                    axes=dict(inherited.axes), labels=list(inherited.labels), origins=dict(inherited.origins))
+    return _with_measures(_overridden(sweep, _layers(entry.table(), scale), vocabulary))
+
+
+def _overridden(sweep: Sweep, layers: list[dict[str, Entry]], vocabulary: Vocabulary) -> Sweep:
     for layer in layers:
         axes: dict[str, Axis] = {}
         for key, each in with_tunables(layer).items():
@@ -194,11 +218,16 @@ def _sweep(name: str, entry: Entry, layers: list[dict[str, Entry]], vocabulary: 
             for overridden in (key, *options.RIVALS.get(key, ())):
                 sweep.axes.pop(overridden, None)
         sweep.axes |= axes
+    return sweep
+
+
+def _with_measures(sweep: Sweep) -> Sweep:
+    """With those that its kind of figure implies."""
     if sweep.figure.kind == "frontier":
         sweep.figure.x = sweep.figure.x or options.plotted_name("threshold")
         sweep.figure.y = sweep.figure.y or ["throughput_ops_s"]
     if sweep.figure.kind == HEAT_MAP:
-        with entry.blamed():
+        with sweep.entry.blamed():
             sweep.figure.y = _speed_and_garbage(sweep.figure.y or ["throughput_ops_s"])
     return sweep
 
@@ -216,12 +245,11 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
     name = options.SYNONYMS.get(key, key)
     if key in _FIGURE_KEYS:
         setattr(sweep.figure, key, _FIGURE_KEYS[key](entry))
+        sweep.origins[key] = entry
     elif key == "baseline":
         sweep.figure.baseline = vocabulary.parse("reclaimer", entry.value)["reclaimer"]
     elif key == "labels":
         sweep.labels += entry.items()
-    elif key == "requires":
-        sweep.requires, sweep.figure.requires = entry, events_of(entry)
     elif key == "differs":
         sweep.figure.differs = f"{prose_of(entry)} {sweep.figure.differs}".strip()
     elif key in ("trials", "max_trials"):
@@ -242,8 +270,8 @@ def _apply(sweep: Sweep, axes: dict[str, Axis], key: str, entry: Entry, vocabula
         raise InputError("this key belongs at the top of the file, before any [table]")
     else:
         raise unknown("key", entry.path[-1],
-                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "baseline", "labels", "requires",
-                       "differs", "trials", "max_trials", "precision", "timeout", "scale"])
+                      [*options.KEYS, *_FIGURE_KEYS, *_FILE_KEYS, "baseline", "labels", "differs",
+                       "trials", "max_trials", "precision", "timeout", "scale"])
 
 
 def with_tunables(table: dict[str, Entry]) -> dict[str, Entry]:

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import itertools
 import os
+import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
@@ -12,6 +13,8 @@ from ..formats import columns, results
 from ..formats.columns import Row
 from ..formats.text import InputError, replace_file, say
 from .plan import Trial
+
+SCRATCH_PREFIX = ".trial-"  # Of a folder in which one trial writes its files.
 
 
 class MismatchError(InputError):
@@ -77,6 +80,8 @@ class Folder:
         except BaseException:
             self.close()
             raise
+        for left_by_a_kill in path.glob(f"{SCRATCH_PREFIX}*"):
+            shutil.rmtree(left_by_a_kill, ignore_errors=True)
         self.rows, self.notes = saved.rows, saved.notes
         self._header = _header(self.rows)
         self._appendable = bool(self.rows) and self.file.read_bytes() == self._render(self._header, self.rows)

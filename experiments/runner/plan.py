@@ -3,14 +3,15 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from typing import TypeVar
 
 from ..formats import columns
 from ..formats.manifest import TIMELINE_KINDS, Skipped
-from ..formats.text import InputError, unknown
+from ..formats.text import InputError, say, unknown
 from . import cost, options, peers, values
 from .document import Entry
 from .experiment import MAX_TRIALS, Choice, Experiment, Sweep, tie
@@ -23,6 +24,8 @@ _DEFAULTS = {"allocator": "jemalloc", "threads": "1", "key_range": "2000", "dura
              "stalled": "0", "free": "batch", "dist": "uniform"}
 _DEFAULT_MIX = {"insert": "50", "delete": "50", "put": "0"}
 _SHARES = (*options.MIX, "range")
+
+_Heir = TypeVar("_Heir")
 
 
 def _milliseconds(number: float) -> str:
@@ -111,18 +114,34 @@ class Plan:
     skipped: list[Skipped] = field(default_factory=list)
     # By earlier revision: what its headers declare, or why its sources cannot be had.
     earlier: dict[str, Catalogue | str] = field(default_factory=dict)
+    # Returns those that any header counts, which takes a while.
+    all_events: Callable[[], set[str]] = set
 
     def in_order(self, figures: Iterable[str]) -> list[Trial]:
         """Every first repetition, then every second."""
         chosen = {each for figure in figures for each in self.figures[figure]}
         return sorted(map(self.trials.__getitem__, chosen), key=lambda trial: (trial.repetition, trial.point))
 
-    def check_events(self, events: Iterable[str], trial_ids: Iterable[str]) -> None:
-        """Refuses an event that none of the trials counts, since requiring it could never fail."""
+    def _uncounted(self, events: Iterable[str], trial_ids: Iterable[str]) -> tuple[list[str], set[str]]:
+        """Those of the events that none of the trials counts, if there are any; and all that they count."""
         trials = [self.trials[each].settings for each in trial_ids]
         counted = {name for each in trials for name in self.catalogue.events(each["ds"], each["reclaimer"])}
-        for name in (name for name in events if trials and name not in counted):
-            raise unknown("event of these schemes", name, counted)
+        return [name for name in events if trials and name not in counted], counted
+
+    def check_events(self, events: Iterable[str], trial_ids: Iterable[str]) -> None:
+        """Refuses an event that none of the trials counts, since requiring it could never fail."""
+        uncounted, counted = self._uncounted(events, trial_ids)
+        if uncounted:
+            raise unknown("event of these schemes", uncounted[0], counted)
+
+    def check_measures(self, metrics: Iterable[str], trial_ids: Iterable[str]) -> None:
+        """Refuses a misspelt event. One that only other schemes count merely leaves an image out."""
+        events = [name.removeprefix("events.") for name in metrics if name.startswith("events.")]
+        uncounted, counted = self._uncounted(events, trial_ids) if events else ([], set())
+        for name in uncounted:
+            if name not in self.all_events():
+                raise unknown("event of these schemes", name, counted)
+            say(f"warning: none of the schemes counts {name}, so events.{name} will be empty")
 
 
 def make(experiment: Experiment, project: Project, simulation: Simulation | None = None) -> Plan:
@@ -134,25 +153,49 @@ def make(experiment: Experiment, project: Project, simulation: Simulation | None
     points = []
     for sweep in experiment.sweeps:
         with sweep.entry.blamed():
-            points.append([_combine(choices) for choices in
-                           itertools.product(*(axis.choices for axis in sweep.axes.values()))])
+            points.append(list(map(_combine, _combinations(sweep))))
     everything = list(itertools.chain(*points))
-    plan = Plan(project.catalogue(*_names(everything)), simulation)
+    plan = Plan(project.catalogue(*_names(everything)), simulation,
+                all_events=lambda: project.catalogue([], [], []).all_events())
     for name in {point[options.REVISION] for point in everything if options.REVISION in point}:
         own = [point for point in everything if point.get(options.REVISION) == name]
         plan.earlier[name] = project.lacks(name) or _earlier_catalogue(project, name, own)
     _check_tunable_names(plan.catalogue, experiment.sweeps, points)
+    _keep_defaults_of_added(plan.catalogue, experiment.sweeps, points)
     for sweep, each in zip(experiment.sweeps, points):
         with sweep.entry.blamed():
             _add(plan, sweep, each)
-    for sweep in experiment.sweeps:
-        if sweep.requires:
-            # One at the top of the file need not concern every figure.
-            heirs = [each.figure.name for each in experiment.sweeps if each.requires == sweep.requires]
-            with sweep.requires.blamed():
-                plan.check_events(sweep.figure.requires,
-                                  (each for name in heirs for each in plan.figures[name]))
+    for key, check in (("requires", plan.check_events), ("y", plan.check_measures)):
+        for entry, heirs in _heirs((sweep.origins.get(key), sweep.figure) for sweep in experiment.sweeps):
+            with entry.blamed():
+                check(getattr(heirs[0], key), (each for heir in heirs for each in plan.figures[heir.name]))
     return plan
+
+
+def _heirs(inheritances: Iterable[tuple[Entry | None, _Heir]]) -> Iterable[tuple[Entry, list[_Heir]]]:
+    """Each entry with all that inherit it. One at the top of the file need not concern every figure."""
+    found: dict[tuple[str, ...], tuple[Entry, list[_Heir]]] = {}
+    for entry, heir in inheritances:
+        if entry:
+            found.setdefault(entry.path, (entry, []))[1].append(heir)
+    return found.values()
+
+
+def _combinations(sweep: Sweep) -> Iterator[tuple[Choice, ...]]:
+    return itertools.product(*(axis.choices for axis in sweep.axes.values()))
+
+
+def _keep_defaults_of_added(catalogue: Catalogue, sweeps: list[Sweep], points: list[list[Settings]]) -> None:
+    """A tunable of one of the file's own schemes does not reach an added one that shares its name."""
+    origins = [(point, next((choice for choice in choices if choice.is_added), None))
+               for sweep, own in zip(sweeps, points) for point, choices in zip(own, _combinations(sweep))]
+    named = {point["reclaimer"] for point, added in origins if not added}
+    taken = {name for scheme in named for name in catalogue.scheme_tunables.get(scheme, ())}
+    for point, added in origins:
+        if added and point["reclaimer"] not in named:
+            for name in taken - catalogue.free_tunables - catalogue.structure_tunables[point["ds"]].keys():
+                if options.TUNABLE + name not in added.tied:
+                    point.pop(options.TUNABLE + name, None)
 
 
 def _names(points: list[Settings]) -> list[set[str]]:
@@ -224,13 +267,13 @@ def _tunable_origins(sweep: Sweep) -> dict[str, Entry]:
 
 
 def _check_tunable_names(catalogue: Catalogue, sweeps: list[Sweep], points: list[list[Settings]]) -> None:
-    """Some pair must have each tunable. One at the top of the file need not concern every figure."""
-    origins = list(map(_tunable_origins, sweeps))
+    """Some pair must have each tunable."""
     pairs = [{(point["ds"], point["reclaimer"]) for point in each} for each in points]
-    for name, entry in (item for each in origins for item in each.items()):
-        heirs = (own_pairs for own, own_pairs in zip(origins, pairs) if own.get(name) == entry)
-        declared = {each for pair in set().union(*heirs) for each in catalogue.tunables(*pair)}
-        if name not in declared:
+    for entry, heirs in _heirs((entry, (name, own_pairs)) for sweep, own_pairs in zip(sweeps, pairs)
+                               for name, entry in _tunable_origins(sweep).items()):
+        inheriting = set().union(*(own_pairs for _, own_pairs in heirs))
+        declared = {each for pair in inheriting for each in catalogue.tunables(*pair)}
+        for name in (name for name, _ in heirs if name not in declared):
             with entry.blamed():
                 raise unknown("tunable", name, declared)
 

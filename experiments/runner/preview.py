@@ -32,7 +32,7 @@ def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size:
     """In lines. The `further` trials run only if `precision` asks for them."""
     peaks = [cost.peak_bytes(trial.settings, catalogue, size.cpus) for trial in trials]
     sliced = [trial for trial in trials if trial.slice_ms]
-    structure = max((cost.structure_bytes(trial.settings) for trial in trials), default=0)
+    structure = max((cost.structure_bytes(trial.settings, catalogue) for trial in trials), default=0)
     lines = [f"Time: {time_needed(trials, size.cpus)}, builds aside"]
     if further:
         lines.append(f"  For the precision, up to {counted(len(further), 'trial')} more, "

@@ -8,11 +8,12 @@ import signal
 import socket
 import subprocess
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats.text import one_line
-from . import address_layout, machine
+from . import address_layout, interrupts, machine
 
 _POLL_SECONDS = 1.0
 _PR_SET_PDEATHSIG = 1
@@ -27,7 +28,11 @@ class Exit:
     out_of_memory: bool  # Whether the kernel killed any process for want of memory while this one lived.
 
 
-def _prepare_child(layout: int | None) -> None:
+def _prepare_child(layout: int | None, mask: Iterable[int]) -> None:
+    for number in interrupts.SIGNALS:  # This drops one that came before the child had its own group.
+        signal.signal(number, signal.SIG_IGN)
+        signal.signal(number, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     # Else a trial that hangs would outlive a killed runner, and spin beside the next one.
     _prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if layout:
@@ -55,11 +60,11 @@ class Process:
         self._is_waiting = False
         self._kills_before = machine.out_of_memory_kills()
         self._socket, theirs = socket.socketpair()
-        with theirs:
+        with theirs, interrupts.deferred() as mask:
             # In its own process group, so that Ctrl-C reaches the runner alone and is not saved as a crash.
             self._child = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=folder,
-                process_group=0, preexec_fn=lambda: _prepare_child(layout), pass_fds=[theirs.fileno()],
+                process_group=0, preexec_fn=lambda: _prepare_child(layout, mask), pass_fds=[theirs.fileno()],
                 env=os.environ | {"SMRBENCH_TURNS": str(theirs.fileno())})
         self._printed = {pipe.fileno(): bytearray() for pipe in (self._child.stdout, self._child.stderr)
                          if pipe}

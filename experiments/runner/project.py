@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import os
+import re
 import shlex
 import subprocess
 from collections.abc import Collection, Iterable
@@ -31,7 +32,10 @@ class Catalogue:
     leaky: set[str]
     opaque: set[str]
     thresholds: dict[str, str]  # The main tunable of each scheme that names one.
-    update_bytes: dict[str, int]  # By structure: about what an update that takes effect allocates.
+    free_tunables: set[str]  # Every scheme has these too.
+    node_bytes: dict[str, int]  # By structure, like the next. Neither has a scheme's header.
+    bytes_per_key: dict[str, int]
+    header_bytes: dict[str, int]  # By scheme.
     with_ranges: set[str]  # The structures that answer range queries.
     with_value_bytes: set[str]
     with_key_bytes: set[str]
@@ -42,6 +46,9 @@ class Catalogue:
 
     def events(self, ds: str, reclaimer: str) -> list[str]:
         return self.scheme_events.get(reclaimer, []) + self.structure_events.get(ds, [])
+
+    def all_events(self) -> set[str]:
+        return set().union(*self.scheme_events.values(), *self.structure_events.values())
 
     def tunables(self, ds: str, reclaimer: str) -> Tunables:
         if reclaimer in self.peers:
@@ -115,6 +122,10 @@ class Project:
                            for each in traits["tunables"] + shared}
                     for name, traits in described[group].items()}
 
+        def sizes(group: str, key: str) -> dict[str, int]:
+            return {name: traits.get(key, 0) for name, traits in described[group].items()}
+
+        transaction_events = [*described.get("transaction_events", []), "steps_per_transaction"]
         return Catalogue(
             unsound={(pair["ds"], pair["reclaimer"]): pair["reason"] for pair in pairs
                      if pair["supported"] != "yes"},
@@ -127,8 +138,9 @@ class Project:
             opaque={name for name, traits in described["reclaimers"].items() if traits.get("opaque")},
             thresholds={name: traits["main_threshold"] for name, traits in described["reclaimers"].items()
                         if traits.get("main_threshold")},
-            update_bytes={name: max(traits.get("node_bytes", 0), traits.get("bytes_per_key", 0))
-                          for name, traits in described["structures"].items()},
+            free_tunables={each["name"] for each in described["free_tunables"]},
+            node_bytes=sizes("structures", "node_bytes"), bytes_per_key=sizes("structures", "bytes_per_key"),
+            header_bytes=sizes("reclaimers", "header_bytes"),
             with_ranges={name for name, traits in described["structures"].items() if traits.get("ranges")},
             with_value_bytes={name for name, traits in described["structures"].items()
                               if traits.get("value_bytes")},
@@ -140,8 +152,7 @@ class Project:
             peers={name: peers.missing(name) for name in named_peers},
             scheme_events={name: traits.get("events", [])
                            for name, traits in described["reclaimers"].items()},
-            structure_events={name: described.get("transaction_events", [])
-                              for name, traits in described["structures"].items()
+            structure_events={name: transaction_events for name, traits in described["structures"].items()
                               if traits.get("transactions")})
 
     def first_refusal(self, lines: list[list[str]], elsewhere: bool, jobs: int) -> tuple[int, str] | None:
@@ -160,6 +171,9 @@ class Project:
             folder, _, name = triple.rpartition("/")
             by_folder.setdefault(folder, []).append(name)
         own = by_folder.pop("", []) + [f"{peers.FOLDER}/{name}" for name in by_folder.pop(peers.FOLDER, [])]
+        for file in map(self.binary, own):
+            if file.exists() and not file.stat().st_size:  # As after a power cut. make would keep it.
+                file.unlink()
         if own:
             self._make(f"-j{jobs}", *(f"{self._bin}/{triple}" for triple in own))
         for revision, names in by_folder.items():
@@ -170,6 +184,13 @@ class Project:
             if not (link := self.root / self._bin / revision).is_symlink():
                 link.parent.mkdir(parents=True, exist_ok=True)
                 link.symlink_to(os.path.relpath(earlier.root / earlier._bin, link.parent))
+
+    def includes(self, structures: Collection[str], schemes: Collection[str],
+                 allocators: Collection[str]) -> list[Path]:
+        """Those headers and all that they include, but for the system's, as paths from the root."""
+        rule = self._make("includes", *_selection(structures, schemes), f"ALLOCATOR={' '.join(allocators)}")
+        words = re.findall(r"(?:\\.|\S)+", rule.partition(":")[2].replace("\\\n", " "))
+        return [Path(os.path.normpath(re.sub(r"\\([ #])|\$(\$)", r"\1\2", word))) for word in words]
 
     def borrow_objects(self, lender: "Project") -> None:
         """Most edits leave the driver's own sources alone, and compiling those takes the longest."""

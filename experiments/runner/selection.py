@@ -1,6 +1,7 @@
 """Tables of settings that pick out some trials, as the sides of a claim and the labels of a figure do."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -43,6 +44,10 @@ def parse(table: Mapping[str, Entry], vocabulary: Vocabulary) -> Filter:
 
 def keys(wanted: Filter) -> set[str]:
     return {each for key, wishes in wanted.items() for wish in wishes for each in wish.settings or [key]}
+
+
+def count_variants(wanted: Filter) -> int:
+    return math.prod(map(len, wanted.values()))
 
 
 def variants(wanted: Filter) -> Iterator[Filter]:

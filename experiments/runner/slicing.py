@@ -25,6 +25,7 @@ _SLICE_OVER_LEAD_IN = 5  # In a slice that was asked for, as in the driver.
 _CACHE_BYTES = 32 * 2**20
 _THREADS_PER_CACHE = 8
 _FILL_BYTES_PER_MS = 640_000
+_CACHED_BYTES_PER_KEY = 128  # Two lines, for the two nodes that an external tree has for each key.
 # How long a thread keeps a CPU that others want, with some room. A kernel with a slower tick takes longer.
 _SHORTEST_TICK_MS = 4.0
 _ROOM_FOR_A_TICK = 1.25
@@ -42,7 +43,8 @@ def _milliseconds(parsed_duration: str) -> float:
 def _automatic_lead_in_ms(settings: Settings, cpus: int) -> int:
     """Long enough to bring the structure back into the caches, as far as it fits."""
     threads = min(cost.busy_threads(settings), cost.usable_cpus(settings, cpus), _THREADS_PER_CACHE)
-    refill_ms = min(cost.node_bytes(settings), _CACHE_BYTES) / (_FILL_BYTES_PER_MS * threads)
+    footprint = (_CACHED_BYTES_PER_KEY + cost.added_bytes(settings)) * cost.prefill(settings)
+    refill_ms = min(footprint, _CACHE_BYTES) / (_FILL_BYTES_PER_MS * threads)
     return max(math.ceil(refill_ms), _SHORTEST_LEAD_IN_MS)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..formats import results, timeline
 from ..formats.text import InputError, counted, say
-from . import account, destination, preview, sbatch
+from . import account, destination, preview, sbatch, sources
 from .cluster import Cluster, require_slurm
 from .exchange import Exchange
 from .folder import Folder, MismatchError, lock
@@ -126,12 +126,13 @@ def measure(local: Run, project: Project, sbatch_options: list[str], shards: int
     cluster = Cluster(exchange, project.root, options)
     run, folder = _prepare(local, project, cluster, exchange, locks)
     todo = account.remaining(run, folder)
+    provenance = sources.keep(run, folder) if todo else {}
     while todo:
         wanted = shards or math.ceil(preview.seconds_needed(todo) / _SECONDS_PER_SHARD)
         if wanted > 1 and wanted > (most := max(cluster.largest_array(), 1)):
             say(f"This cluster allows only {counted(wanted := most, 'job')} in an array")
         parts = split(todo, wanted)
-        exchange.ask_for_trials(parts, destination.binary_ids(run, folder), run.provenance)
+        exchange.ask_for_trials(parts, destination.binary_ids(run, folder), provenance)
         say(f"Submitting {counted(len(todo), 'trial')}, {preview.time_needed(todo)} in all, "
             f"as {counted(len(parts), 'job')}")
         declined = cluster.run("trials", len(parts))

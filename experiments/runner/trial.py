@@ -1,6 +1,10 @@
 """Runs one trial in a process of its own, and makes a row of whatever happens."""
 
 import contextlib
+import errno
+import os
+import re
+import shutil
 import signal
 import tempfile
 from pathlib import Path
@@ -10,12 +14,14 @@ from ..formats import columns, results, timeline
 from ..formats.columns import Row
 from ..formats.text import InputError, one_line, say
 from . import options, process
+from .folder import SCRATCH_PREFIX
 from .perf import Profiler
 from .plan import Trial
 from .process import Exit
 
 _ATTEMPTS = 5
 _USAGE_ERROR = 2
+_NEARLY_FULL_BYTES = 2**20
 
 
 class Outcome(NamedTuple):
@@ -44,14 +50,26 @@ def _attempt(trial: Trial, binary: Path, folder: Path, profiler: Profiler) -> Ou
     command = [str(binary), *trial.arguments]
     if not trial.has("timeline") and not trial.has("perf"):
         return outcome(trial, process.run(command, trial.seconds_allowed))
-    with tempfile.TemporaryDirectory(prefix=".trial-", dir=folder) as name:
+    with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, dir=folder) as name:
         scratch = Path(name)
-        found = outcome(trial, process.run(profiler.prefix(trial) + command, trial.seconds_allowed, scratch))
+        ended = process.run(profiler.prefix(trial) + command, trial.seconds_allowed, scratch)
+        found = outcome(trial, ended)
+        _require_files_written(found, ended, scratch)
         if found.row["status"] == columns.OK:
             found.row.update(profiler.cells(trial, scratch))
             if trial.has("timeline") and trial.settings.get("timeline_events") != "0":
                 timeline.store(folder, trial.id, (scratch / options.TIMELINE_FILE).read_bytes())
     return found
+
+
+def _require_files_written(found: Outcome, ended: Exit, scratch: Path) -> None:
+    """A full disk says nothing about the trial, so it must leave no row. perf does not report one."""
+    complaint = re.search("cannot write (the timeline )?'.*", found.row.get("detail", ""))
+    if complaint or ended.code == -signal.SIGXFSZ:
+        cause = complaint[0] if complaint else "a file outgrew the limit on its size"
+        raise OSError(f"in {scratch.parent}, {cause}")
+    if found.trial.has("perf") and shutil.disk_usage(scratch).free < _NEARLY_FULL_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(scratch.parent))
 
 
 def outcome(trial: Trial, ended: Exit) -> Outcome:

@@ -1,6 +1,7 @@
 """Parsers for the values of an experiment file. Each gives one spelling for all that mean the same."""
 
 import re
+import string
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 
@@ -12,6 +13,7 @@ Parser = Callable[[object], str]
 
 _COUNT_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _MICROSECONDS = {"us": 1, "ms": 10**3, "s": 10**6, "sec": 10**6, "min": 60 * 10**6, "h": 3600 * 10**6}
+_LONGEST_WORD = 30_000  # Enough for a list of 4096 CPUs.
 _WARMUP_CAP = "20000ms"  # The driver's default.
 _BYTES = {"": 1, "b": 1} | {letter + suffix: 1024**power for power, letter in enumerate("kmgt", 1)
                             for suffix in ("", "b", "ib")}
@@ -20,6 +22,8 @@ _BYTES = {"": 1, "b": 1} | {letter + suffix: 1024**power for power, letter in en
 def word(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"expected a word or a number, not {_describe(value)}")
+    if len(str(value)) > _LONGEST_WORD:
+        raise InputError(f"the value is longer than the limit of {_LONGEST_WORD:,} characters")
     return str(value).strip().lower()
 
 
@@ -31,7 +35,8 @@ def _describe(value: object) -> str:
 
 def quantity(value: object, units: Mapping[str, int], example: str) -> Decimal:
     """A number and its unit, multiplied out."""
-    digits, unit = re.findall(r"(?s)^(.*?)([a-z%]*)$", word(value))[0]
+    digits = word(value).rstrip(string.ascii_lowercase + "%")
+    unit = word(value).removeprefix(digits)
     found = readings(digits.strip())
     if unit not in units or not found or digits.startswith("-"):
         raise InputError(f"expected a value such as {example}, not {value!r}")

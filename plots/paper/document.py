@@ -1,5 +1,6 @@
 """The files for a paper: a PDF and a float for each figure, tables, and a macro for each claim."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ import jinja2
 import matplotlib.style
 
 from experiments.formats.manifest import HEAT_MAP, TIMELINE_KINDS
-from experiments.formats.text import make_folder, replace_file
+from experiments.formats.text import make_folder, replace_file, say
 
 from .. import fairness, frontier, heat_map, observations, sheet, style
 from ..part import Part
@@ -32,6 +33,18 @@ class Float:
 def _key(name: str) -> str:
     """Fit for a file, a label and the name of a macro."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", name)
+
+
+def _distinct(keys: list[str], names: list[str], kind: str) -> list[str]:
+    """Different names can have one key. Each after the first then gets a number."""
+    taken, found = set(keys), []
+    for key, name in zip(keys, names):
+        if key in found:
+            key = next(each for number in itertools.count(2) if (each := f"{key}-{number}") not in taken)
+            taken.add(key)
+            say(f"warning: the {kind} {name!r} is {key} in LaTeX, where it would share another's name")
+        found.append(key)
+    return found
 
 
 def _sentences(*texts: str) -> str:
@@ -61,13 +74,13 @@ def numbers(finding: Finding) -> dict[str, str]:
 class _Writer:
     """Of one folder of results."""
 
-    def __init__(self, out: Path, part: Part, venue: Venue, several: bool) -> None:
+    def __init__(self, out: Path, part: Part, venue: Venue, own_prefix: str) -> None:
         self.part, files = names.displayed(part)
         self._out, self._venue = out, venue
         self._palette = style.Palette(part.schemes, part.own, files, figures.MARKER_SIZE)
         simulated = "simulated-" * any(observations.distinct(part.trials, "simulated"))
         # So that a simulated number is never taken for a measured one, nor replaces it.
-        self.prefix = simulated + f"{_key(part.name)}-" * several
+        self.prefix = simulated + own_prefix
 
     def floats(self) -> dict[str, list[Float]]:
         """By the name of their file."""
@@ -112,8 +125,7 @@ class _Writer:
         if figure.kind == "table":
             lines = section.table()
             yield from self._tables(figure.name, lines, lines[0].index("Trials") + 1, title, figure.caption,
-                                    layout.shared, "Mean (least to most)", *after,
-                                    *(f"Empty cells: {note}" for note in section.notes))
+                                    layout.shared, "Mean (least to most)", *after, *section.notes)
         elif figure.kind in TIMELINE_KINDS or section.metrics:
             plates = (figures.timelines(section, self.part.folder, self._palette, self._venue)
                       if figure.kind in TIMELINE_KINDS
@@ -151,15 +163,18 @@ def write(out: Path, parts: list[Part], venue: Venue, several: bool) -> Path:
         replace_file(out / f"{name}.tex", source.encode())
 
     files: list[str] = []
-    claims: dict[str, dict[str, str]] = {}
+    findings: list[tuple[str, Finding]] = []
+    folders = _distinct([_key(part.name) for part in parts], [part.name for part in parts], "experiment")
     with matplotlib.style.context(["default", figures.RC]):
-        for writer in (_Writer(out, part, venue, several) for part in parts):
+        for part, folder in zip(parts, folders):
+            writer = _Writer(out, part, venue, f"{folder}-" if several else "")
             floats = writer.floats()
             for name in floats:
                 render("floats", name, floats=floats[name])
             files += floats
-            claims |= {writer.prefix + _key(each.claim.name): numbers(each) for each in writer.part.findings}
-    render("numbers", "numbers", claims=claims)
+            findings += [(writer.prefix + _key(each.claim.name), each) for each in writer.part.findings]
+    macros = _distinct([key for key, _ in findings], [each.claim.name for _, each in findings], "claim")
+    render("numbers", "numbers", claims={macro: numbers(each) for macro, (_, each) in zip(macros, findings)})
     render("figures", "figures", files=files)
     render("main", "main", venue=venue)
     return out / "figures.tex"

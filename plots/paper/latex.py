@@ -19,6 +19,8 @@ _MATH = {"\u00d7": "times", "\u221e": "infty", "\u2264": "leq", "\u2265": "geq",
 # What LaTeX reads from UTF-8 with no package. Anything else would stop pdflatex.
 _NATIVE = re.compile("[ -~\u00a1-\u00ff\u0100-\u0125\u0128-\u0137\u0139-\u013e\u0141-\u0148\u014c-\u0165"
                      "\u0168-\u017e\u2013\u2014\u2018\u2019\u201c\u201d\u2026]")
+_BREAK = r"\allowbreak{}"
+_HYPHENATION = r"\-"
 _LONGEST_RUN = 16  # Of characters without a place to break the line.
 _CHARACTERS_PER_INCH = 15  # In \footnotesize, with room for wide ones.
 _GUTTER = 2  # Between columns, in characters.
@@ -31,12 +33,25 @@ def _character(char: str) -> str:
     return _ASCII.get(char, char) if _NATIVE.match(char) else f"{{[}}U+{ord(char):04X}{{]}}"
 
 
+def _is_inside_a_number(word: str, place: int) -> bool:
+    return len(word) < 2 * _LONGEST_RUN and bool(re.fullmatch(r"\d[.,]\d", word[place - 1:place + 2]))
+
+
 def _word(word: str) -> str:
     # An empty group keeps two hyphens or commas from becoming one sign.
     pieces = [_character(char) + "{}" * (char in "-,'" and char == following)
               for char, following in zip(word, word[1:] + " ")]
-    is_long = len(word) > _LONGEST_RUN or any("U+" in piece for piece in pieces)
-    return (r"\allowbreak{}" * is_long).join(pieces)
+    if len(word) <= _LONGEST_RUN and not any("U+" in piece for piece in pieces):
+        return "".join(pieces)
+    # A long word may break after its punctuation. Only a long run of letters breaks inside, with a hyphen.
+    hyphens = {place for run in re.finditer(rf"[^\W_]{{{_LONGEST_RUN + 1},}}", word)
+               for place in range(run.start() + 2, run.end() - 2)}
+    for place, char in enumerate(word[:-1]):
+        if "U+" in pieces[place] or not char.isalnum() and not _is_inside_a_number(word, place):
+            pieces[place] += _BREAK
+        elif place in hyphens:
+            pieces[place] += _HYPHENATION
+    return "".join(pieces)
 
 
 def text(words: str) -> str:

@@ -19,6 +19,7 @@ list: ; @cat list.csv
 describe: ; @cat describe.json
 missing-allocators: ; @cat missing
 symbols: ; @echo symbols $$SLURM_JOB_NAME >> log
+includes: ; @echo headers: $(DS:%=ds/%.hpp) $(RECLAIMER:%=reclaimers/%.hpp)
 vetter: ; @echo /bin/true
 toolchain: ; @sed "s/-O3/$${CXXFLAGS:--O3}/" toolchain
 $(BUILD)/bin/%: driver

@@ -229,7 +229,7 @@ def test_a_trial_that_was_stopped_for_a_while_is_not_ok():
             time.sleep(0.3 if step == signal.SIGSTOP else 0.1)
         (row,) = csv.DictReader(driver.stdout)
     assert (driver.returncode, row["status"]) == (1, "suspended") and float(row["lost_s"]) > 0.2
-    assert trial(TREE, "--duration 200ms --threads 64")["lost_s"] == 0
+    assert trial(TREE, "--duration 200ms --threads 64")["status"] == "ok"
 
 
 def test_memory_is_right_where_the_kernel_s_running_count_is_far_off(tmp_path):

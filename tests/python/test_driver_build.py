@@ -1,8 +1,11 @@
 """Headers that are dropped in: a faulty one must not get a valid row, nor an unfit one a binary."""
 
+import json
+import re
+
 import pytest
 
-from drivers import copy_project, make, row_of, run, trial
+from drivers import REPOSITORY, copy_project, make, row_of, run, trial
 
 # A list that misbehaves in the way that its tunable selects.
 FAULTY = """
@@ -65,6 +68,22 @@ class scribbler : public glibc {
 }
 """
 
+STUBBORN = """
+#include "reclaimers/none.hpp"
+namespace smr {
+template <class Context>
+struct stubborn : none<Context> {
+  struct shared : none<Context>::shared {
+    explicit shared(settings& config) : none<Context>::shared(config) {
+      config.free = free_policy::pool;
+      config.set("free_rate", 7);
+    }
+  };
+  using none<Context>::none;
+};
+}
+"""
+
 ANONYMOUS = """
 #include <cstdlib>
 namespace smr {
@@ -80,6 +99,7 @@ struct anonymous {
 def root(tmp_path_factory):
     root = copy_project(tmp_path_factory.mktemp("project"))
     (root / "ds/faulty.hpp").write_text(FAULTY)
+    (root / "reclaimers/stubborn.hpp").write_text(STUBBORN)
     (root / "allocators/anonymous.hpp").write_text(ANONYMOUS)
     (root / "allocators/scribbler.hpp").write_text(SCRIBBLER)
     return root
@@ -130,6 +150,29 @@ def test_lookups_verify_every_byte_of_a_large_value(faulty):
     assert large - small > 25_000
     done = run(faulty, f"{line} 64", env={"SCRIBBLE": "1"})
     assert (done.returncode, row_of(done)["status"]) == (1, "invalid") and "wrong value" in done.stderr
+
+
+def test_a_row_has_the_settings_in_force_and_says_which_were_not_asked_for(root):
+    driver = "build/bin/noop.stubborn.glibc"
+    assert make("BUILD=build", driver, cwd=root).returncode == 0
+    done = run(root / driver, "--ops 1")
+    assert (row_of(done)["free_policy"], row_of(done)["fallbacks"]) == ("pool", "free_rate=7;free=pool")
+    assert "stubborn cannot have free=batch here, and runs with free=pool" in done.stderr
+    done = run(root / driver, "--ops 1 --free pool --set free_rate=7")
+    assert (row_of(done)["fallbacks"], done.stderr) == ("", "")
+
+
+def test_make_lists_every_documented_target_and_describes_every_trait():
+    rules = "".join(path.read_text() for path in (REPOSITORY / "Makefile", *REPOSITORY.glob("tools/make/*")))
+    listed = {line.partition(" ")[0] for line in make("help").stdout.splitlines()}
+    assert "test-aarch64" in listed >= set(re.findall(r"(?m)^([^\s:]+):.*## ", rules))
+    declared = (REPOSITORY / "common/traits.hpp").read_text()
+    described = json.loads(make("describe", "DS=noop", "RECLAIMER=none").stdout)
+    for kind, own in (("scheme", described["reclaimers"]["none"]),
+                      ("structure", described["structures"]["noop"])):
+        members = re.search(rf"(?s)struct {kind}_traits {{(.*?)\n}};", declared)[1]
+        names = re.findall(r"(?m)^  [\w:]+ (\w+)(?: =|;)", members)
+        assert len(names) > 8 and set(names) <= set(own)
 
 
 def test_a_driver_that_is_linked_again_never_runs_its_old_twin(root, faulty):

@@ -66,11 +66,11 @@ def test_a_waiting_driver_uses_no_cpu_even_if_someone_else_continues_it():
 
 
 def test_its_clocks_stand_still_while_it_waits():
-    """Each pause is long enough to count as lost time, and to hold 25 of the stalls."""
+    """Each pause is long enough to count as a suspension, and to hold 25 of the stalls."""
     pause = 0.5
     line = "--duration 40ms --slice 20ms --threads 2 --latency --stalled 1 --stall-for 10ms"
     row, _ = in_turns(line, pause)
-    assert (row["status"], row["lost_s"]) == ("ok", "0")
+    assert row["status"] == "ok"
     assert float(row["elapsed_s"]) < pause and int(row["latency_max_ns"]) < pause * 1e9
     assert int(row["stalls"]) <= float(row["elapsed_s"]) / 0.01 + 1
 

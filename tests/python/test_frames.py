@@ -82,3 +82,20 @@ def test_experiments_import_neither_the_plots_nor_pandas():
                 if re.search(r"^\s*(from|import) (plots|pandas)\b", path.read_text(), re.MULTILINE)]
 
     assert not importing("experiments") and importing("plots")
+
+
+def test_a_frame_that_pandas_has_saved_loads_with_the_same_numbers(tmp_path):
+    trials = load(REPOSITORY / "experiments/sample/nbr", figure="fig3a")
+    numeric = trials.select_dtypes("number")
+    for saved in (trials, trials.astype({name: float for name in numeric})):
+        saved.to_csv(tmp_path / "results.csv", index=False)
+        again = load(tmp_path)[list(numeric)]
+        assert dict(again.dtypes) == dict(numeric.dtypes) and "events.epochs" in again
+        assert again.sum().tolist() == pytest.approx(numeric.sum().tolist())
+
+
+def test_counts_and_events_are_numbers_however_a_spreadsheet_spells_them(tmp_path):
+    (tmp_path / "results.csv").write_text(
+        "ds;reclaimer;status;drift;garbage_samples;events.scans;tunables.n\na;b;ok;0,5;8.192;1.200,5;41,0\n")
+    [trial] = load(tmp_path).to_dict("records")
+    assert [trial[name] for name in ("garbage_samples", "events.scans", "tunables.n")] == [8192, 1200.5, 41]

@@ -82,12 +82,15 @@ def test_the_users_headers_are_listed_checked_run_and_drawn(smrbench, prefix, tm
     before = set(prefix.rglob("*"))
     assert "two_bags,yes," in smrbench("list", "ds=locked_stack", "RECLAIMER=two_bags").stdout
     borrow_objects(next(tmp_path.glob("a cache/smrbench/*")))
-    assert "ok" in smrbench("check", "DS=locked_stack", "RECLAIMER=two_bags", "SCHEDULES=200").stdout
+    assert "ok" in smrbench("check", "DS=locked_stack", "RECLAIMER=two_bags", "SCHEDULES=200",
+                            "MODEL=cpp").stdout
     (smrbench.project / "mine.toml").write_text(
         'ds = "locked_stack"\nreclaimer = "two_bags"\nallocator = "aligned"\nduration = "20ms"\ntrials = 1\n')
     smrbench("run", "mine.toml")
     [row] = csv.DictReader((smrbench.project / "results/mine/results.csv").open())
-    assert (row["reclaimer"], row["status"], row["commit"]) == ("two_bags", "ok", "abc123")
+    assert (row["reclaimer"], row["status"], row["commit"]) == ("two_bags", "ok", "abc123-dirty")
+    kept = smrbench.project / "results/mine/sources"
+    assert sorted(path.stem for path in kept.rglob("*.hpp")) == ["aligned", "locked_stack", "two_bags"]
     smrbench("plot", "results/mine", "--out", "again")
     assert "smrbench run mine.toml" in (smrbench.project / "again/report.html").read_text()
     assert set(prefix.rglob("*")) == before
@@ -112,3 +115,26 @@ def test_the_example_builds_with_cmake_and_with_pkg_config(prefix, tmp_path):
     call("make", "-f", "by.mk", cwd=tmp_path, PKG_CONFIG_PATH=str(prefix / "share/pkgconfig"))
     for program in ("./squares", "./other"):
         assert call(program, cwd=tmp_path).stdout == "5000 keys; 12 squared is 144\n"
+
+
+def test_a_program_may_have_headers_of_its_own_with_the_names_of_ours(prefix, tmp_path):
+    for name in ("common/settings.hpp", "common/platform/atomic.hpp", "ds/core/list_map.hpp"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("#error This is the program's.\n")
+    source = (prefix / "share/smrbench/examples/squares.cpp").read_text()
+    (tmp_path / "squares.cpp").write_text(re.sub(r'#include "(.*)"', r"#include <smrbench/\1>", source))
+    (tmp_path / "by.mk").write_text(
+        "all: ; $(CXX) -std=c++20 -fsyntax-only -I. squares.cpp $(shell pkg-config --cflags smrbench)\n")
+    call("make", "-f", "by.mk", cwd=tmp_path, PKG_CONFIG_PATH=str(prefix / "share/pkgconfig"))
+
+
+@pytest.mark.parametrize("wanted, status", [
+    ("0.1...{own}", 0), ("0.1...<{own}", 1), ("0.1...0.2", 1), ("0.1", 0)])
+def test_cmake_keeps_to_both_ends_of_a_range_of_versions(prefix, tmp_path, wanted, status):
+    version = wanted.format(own=(REPOSITORY / "VERSION").read_text().strip())
+    (tmp_path / "FindThreads.cmake").write_text("set(Threads_FOUND TRUE)\nadd_library(Threads::Threads "
+                                                "INTERFACE IMPORTED)\n")
+    (tmp_path / "CMakeLists.txt").write_text("cmake_minimum_required(VERSION 3.19)\nproject(p NONE)\n"
+                                             f"find_package(smrbench {version} REQUIRED)\n")
+    call("cmake", ".", f"-DCMAKE_PREFIX_PATH={prefix}", f"-DCMAKE_MODULE_PATH={tmp_path}", cwd=tmp_path,
+         expect=status)

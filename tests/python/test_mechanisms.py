@@ -92,3 +92,11 @@ def test_a_provoked_mechanism_has_verdicts_of_its_own_and_decides_no_other_claim
 def test_a_mechanism_is_that_of_another_claim_in_the_file(project, capfd, name):
     assert project.run(FILE.format(**NOTHING | {"claim": f'mechanism_of = "{name}"'})) == 2
     assert "claim.c.mechanism_of" in capfd.readouterr().err
+
+
+def test_a_misspelt_event_is_refused_before_the_sweep_and_one_of_other_schemes_only_warns(project, capsys):
+    sweep = 'ds = "hm_list"\nreclaimer = "{}"\ny = "events.{}"'
+    assert project.run(sweep.format("nbr_plus", "pigybacks")) == 2 and not project.log("run")
+    assert "sweep.toml:3: y: unknown event of these schemes 'pigybacks'" in capsys.readouterr().err
+    assert project.run(sweep.format("debra", "piggybacks"), "--dry-run") == 0
+    assert "none of the schemes counts piggybacks" in capsys.readouterr().err

@@ -95,6 +95,26 @@ def test_the_estimates_of_time_and_of_leaks_fit_the_sample(name):
     assert 0.7 < expected / max(1024 * int(row["peak_rss_kb"]) for _, row in runs) < 4
 
 
+def test_the_estimate_of_a_large_structure_fits_the_sample():
+    plan = planned("batch_free", "quick", 2).plan
+    rows = [row for row in results.read(SAMPLE / "batch_free/results.csv.gz").rows
+            if row["trial_id"] in plan.figures["fig1"]
+            and (row["reclaimer"], row["threads"]) == ("debra", "1")]
+    ratios = [cost.peak_bytes(plan.trials[row["trial_id"]].settings, plan.catalogue, 2)
+              / (1024 * int(row["peak_rss_kb"])) for row in rows]
+    assert 0.7 < min(ratios) and max(ratios) < 1.5
+
+
+def test_an_added_scheme_keeps_its_own_defaults_and_takes_the_structure_s_tunables():
+    run = planned("crystalline", "quick", 2, ["qsbr", "hp"])
+    tunables = {(trial.settings["reclaimer"],
+                 *sorted(key for key in trial.settings if key.startswith("set.")))
+                for trial in run.plan.in_order(["fig17"]) if trial.settings["reclaimer"] in ("qsbr", "rcu")}
+    assert tunables == {("qsbr", "set.buckets"), ("rcu", "set.buckets", "set.scan_every", "set.scan_growth")}
+    added = set(run.plan.trials) - set(planned("crystalline", "quick", 2, ["qsbr"]).plan.trials)
+    assert added and added <= set(run.plan.figures["slow_path"])  # The other figures have hp already.
+
+
 def test_timelines_and_tables_are_redrawn_from_the_sample(tmp_path):
     source = shutil.copytree(SAMPLE / "batch_free", tmp_path / "all/one")
     run = manifest.read(source)

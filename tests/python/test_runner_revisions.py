@@ -111,3 +111,17 @@ def test_an_object_is_borrowed_only_if_it_would_be_compiled_alike(tmp_path, edit
         os.utime(tmp_path / name, (0, 2 if name == f"new/{stale}" else 1))
     revisions.copy_objects(tmp_path / "new", "build", tmp_path / "old", "build")
     assert (tmp_path / "old/build/microbench/a.o").exists() == copied
+
+
+def test_a_header_that_is_not_in_the_commit_makes_it_dirty_and_is_kept(project):
+    project.write(".gitignore", "/out*\n/log\n/sweep.toml\n/build\n/reclaimers/hidden.hpp\n")
+    project.add_schemes("mine", "hidden")
+    (project.root / "reclaimers/mine.hpp").unlink()
+    head = commit_all(project.root)
+    project.write("reclaimers/mine.hpp", "// Mine.")
+    for scheme, mark in (("debra", ""), ("mine", "-dirty"), ("hidden", "-dirty")):
+        project.out = project.root / f"out-{scheme}"
+        assert project.run(f'ds = "hm_list"\nreclaimer = ["hp", "{scheme}"]\ntrials = 1') == 0
+        assert {row["commit"] for row in project.rows()} == {head + mark}
+        assert [path.stem for path in project.out.glob("sources/*/*")] == [scheme] * bool(mark)
+    assert (project.root / "out-mine/sources/reclaimers/mine.hpp").read_text() == "// Mine."

@@ -36,7 +36,8 @@ def test_builds_what_it_needs_and_then_runs_repetitions_interleaved(project):
 def test_rows_keep_unknown_columns_and_say_where_they_came_from(project):
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
     subprocess.run([*git, "init", "-q"], check=True)
-    subprocess.run([*git, "commit", "-qm", "test", "--allow-empty"], check=True)
+    subprocess.run([*git, "add", "ds", "reclaimers", "allocators"], check=True)
+    subprocess.run([*git, "commit", "-qm", "test"], check=True)
     project.run(ONE_EACH)
     row = project.rows()[0]
     assert (row["novel"], row["compiler"], row["duration_s"]) == ("a,b", "g++ 12", "0.01")
@@ -221,10 +222,10 @@ def test_a_dry_run_prints_trials_time_and_memory_and_touches_nothing(project, ca
     out = capfd.readouterr().out
     assert out.count("--key-range 2000000") == 10
     assert "Time: about 10 min" in out
-    assert "In 5 trials garbage has no bound. Without it, about 138 MiB" in out
+    assert "In 5 trials garbage has no bound. Without it, about 56 MiB" in out  # 10 idle, and 48M for keys
     assert re.search(r"Memory: about \d,\d{3} MiB", out) and "memory limit" not in out
     assert project.run(sweep.replace('"none", ', ""), "--dry-run") == 0
-    assert "Memory: about 138 MiB" in capfd.readouterr().out
+    assert "Memory: about 56 MiB" in capfd.readouterr().out
     sweep += '\npaper_machine = { cpus = 96, memory = "1G" }'
     assert project.run(sweep, "--dry-run", "--scale=paper") == 0
     assert re.search("paper's machine, with 96 CPUs(?s:.*)Expect 5 trials to reach", capfd.readouterr().out)

@@ -27,11 +27,19 @@ libraries_of = $(shell sed -n 's|^// Link: *||p' $(call headers_of,$(1)))
 LANGUAGE := -std=c++20 -pthread -Wall -Wextra -Wshadow -Wno-missing-field-initializers
 JOBS ?= $(shell python3 -Bc 'from experiments.runner import machine; print(machine.build_jobs())' 2>/dev/null || nproc)
 
+# make would take a file that a kill has cut short for a current one. So a recipe writes $(draft), which has the
+# number of its shell, and then gives it its name by $(publish).
+draft = $@.$$$$.draft
+publish = mv -f $(draft) $@
+# $(call produce,COMMAND): a command of the compiler's that lacks only its output file.
+produce = mkdir -p $(@D) && $(1) -o $(draft) && $(publish)
+
 # $(call compile,FLAGS): compiles $< to $@, and boils a refusal down to its one sentence.
-compile = mkdir -p $(@D) && tools/compile.sh $(CXX) $(LANGUAGE) $(1) -I. $(CPPFLAGS) -MMD -MP -c $< -o $@
+compile = mkdir -p $(@D) && tools/compile.sh $@ $(CXX) $(LANGUAGE) $(1) -I. $(CPPFLAGS) -c $<
 
 # $(call write_prelude,HEADER): a header to precompile. Parsing it would be nearly half of compiling each pair.
-write_prelude = mkdir -p $(@D) && printf '$(hash)include "%s"\n' common/domain.hpp common/scheme.hpp $(1) >$@
+write_prelude = mkdir -p $(@D) && printf '$(hash)include "%s"\n' common/domain.hpp common/scheme.hpp $(1) >$(draft) && \
+  $(publish)
 
 # Whatever is compiled depends on this file, which changes when the compiler or the flags do.
 TOOLCHAIN := $(BUILD)/toolchain

@@ -20,15 +20,21 @@ $(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN) $(BUILD)/catalog/libraries
 	@$(call compile,-O0 $(catalog_flags))
 
 $(CATALOG): $(CATALOG).o $(BUILD)/catalog/main.o
-	@$(CXX) $(LDFLAGS) $^ -o $@
+	@$(call produce,$(CXX) $(LDFLAGS) $^)
 
 # $(call for_pairs,PREFIX): makes PREFIX<pair> for each sound pair of DS and RECLAIMER; with COVER=1, only for
 # enough pairs to cover every scheme, and every structure under every family. The rule must depend on $(CATALOG).
 for_pairs = pairs=$$($(EMULATOR) $(CATALOG) $(if $(COVER),cover,pairs)) && $(MAKE) $$(printf '$(1)%s ' $$pairs)
 
-.PHONY: list describe
+.PHONY: list describe includes
 list: $(CATALOG) ## Print every pair as CSV, with the reason if it is unsound
 	@$< list
 
 describe: $(CATALOG) ## Print the traits and tunables of every header as JSON
 	@$< describe
+
+# For the runner: a rule that lists the chosen headers and all that they include, but for the system's.
+includes:
+	@$(CXX) $(LANGUAGE) -I. $(CPPFLAGS) -MM -MT headers -x c++ - </dev/null $(addprefix -include ,\
+	  $(catalog_structures:%=ds/%.hpp) $(catalog_schemes:%=reclaimers/%.hpp) \
+	  $(patsubst %,allocators/%.hpp,$(call chosen,ALLOCATOR,allocators)))

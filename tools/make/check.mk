@@ -25,7 +25,7 @@ CHECK_PAIR_FLAGS = -O1 -gdwarf-4 -g1 -fno-pie -U_FORTIFY_SOURCE -fsanitize=threa
 check_precompiled := $(CHECK)/precompiled/standard.hpp
 $(check_precompiled).gch: checker/precompiled.hpp $(TOOLCHAIN)
 	@mkdir -p $(@D) && cp $< $(check_precompiled) && \
-	  $(CXX) $(LANGUAGE) $(CHECK_PAIR_FLAGS) $(CPPFLAGS) -x c++-header $(check_precompiled) -o $@
+	  $(call produce,$(CXX) $(LANGUAGE) $(CHECK_PAIR_FLAGS) $(CPPFLAGS) -c -x c++-header $(check_precompiled))
 
 check_pair_of = -include checker/allocator.hpp -DSMR_ALLOCATOR=detail::check::node_allocator $(call flags_of,$(1))
 check_flags_of = -include $(check_precompiled) $(call check_pair_of,$(1))
@@ -34,12 +34,13 @@ check_flags_of = -include $(check_precompiled) $(call check_pair_of,$(1))
 
 # Where the runtime defines smr_checked_NAME, a pair gets that in place of the library's NAME.
 $(CHECK)/stand_ins: $(check_runtime)
-	@$(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$@
+	@$(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$(draft) && $(publish)
 
 # The runtime comes first, so that it keeps its own copies of inline functions, which have no hooks.
 check_linked := $(check_runtime) $(CHECK)/stand_ins checker/pair.ld
 check_link = mkdir -p $(@D) && $(OBJCOPY) --redefine-syms=$(CHECK)/stand_ins $< $@.pair && \
-  $(CXX) -no-pie -T checker/pair.ld $(check_runtime) $@.pair $(call libraries_of,$(1)) -pthread -o $@ && rm $@.pair
+  $(CXX) -no-pie -T checker/pair.ld $(check_runtime) $@.pair $(call libraries_of,$(1)) -pthread -o $(draft) && \
+  $(publish) && rm $@.pair
 
 $(CHECK)/subjects/%.o: tools/subject/subject.cpp $(check_precompiled).gch
 	@$(call compile,$(CHECK_PAIR_FLAGS) $(call check_flags_of,$*))

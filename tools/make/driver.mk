@@ -34,8 +34,8 @@ $(BUILD)/microbench/libraries: FORCE
 
 # $(call link_driver,LIBRARIES): these come first, and stay even if they only replace malloc.
 driver_parts := $(BUILD)/microbench/main.o $(driver_objects) $(BUILD)/microbench/libraries
-link_driver = mkdir -p $(@D) && $(CXX) $(CXXFLAGS) $(LDFLAGS) $(filter %.o,$^) -Wl,--push-state,--no-as-needed \
-  $(1) -Wl,--pop-state $(driver_libraries) -o $@
+link_driver = $(call produce,$(CXX) $(CXXFLAGS) $(LDFLAGS) $(filter %.o,$^) -Wl$(comma)--push-state$(comma)--no-as-needed \
+  $(1) -Wl$(comma)--pop-state $(driver_libraries))
 
 # A twin is never left older than its driver, which would run it unawares.
 $(BUILD)/bin/%: $(BUILD)/triples/%.o $(driver_parts)

@@ -22,7 +22,7 @@ $(BUILD)/test/power/backends.o: tests/htm/backends.cpp
 	@$(call compile,-O1)
 
 $(BUILD)/test/power/backends: $(BUILD)/test/power/backends.o
-	@$(POWER_CXX) -static -pthread $< -o $@
+	@$(call produce,$(POWER_CXX) -static -pthread $<)
 
 .PHONY: test-rtm test-power run-power
 test-rtm: $(if $(filter x86_64,$(shell uname -m)),$(HTM_SCHEMES:%=rtm-%)) ## Check that every x86 build has the RTM path

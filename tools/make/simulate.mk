@@ -22,14 +22,14 @@ $(SIMULATE)/pairs/%.o: simulator/pair.cpp $(TOOLCHAIN)
 	@$(call compile,$(SIMULATE_PAIR_FLAGS) $(call simulate_flags_of,$*))
 
 $(SIMULATE)/stand_ins: $(simulate_runtime)
-	@$(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$@
+	@$(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$(draft) && $(publish)
 
 # The pair keeps all its functions to itself. Else it and the runtime would use each other's inline ones.
 simulate_linked := $(simulate_runtime) $(simulate_borrowed) $(SIMULATE)/stand_ins
 simulate_link = mkdir -p $(@D) && $(LD) -r --force-group-allocation $< -o $@.pair && \
   $(OBJCOPY) --redefine-syms=$(SIMULATE)/stand_ins --wildcard --keep-global-symbol='*the_triple*' $@.pair && \
   $(CXX) $(CXXFLAGS) $(LDFLAGS) -no-pie $@.pair $(filter %.o,$(simulate_linked)) $(call libraries_of,$*) -ldw \
-  $(driver_libraries) -o $@ && rm $@.pair
+  $(driver_libraries) -o $(draft) && $(publish) && rm $@.pair
 
 $(BUILD)/bin/%.simulated: $(SIMULATE)/pairs/%.o $(simulate_linked)
 	@$(simulate_link)

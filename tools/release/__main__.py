@@ -8,14 +8,15 @@ import sys
 from pathlib import Path
 
 from experiments.formats.text import exit_status, unknown
-from experiments.runner import command, machine
+from experiments.runner import command, interrupts, machine
 from experiments.runner.revisions import History
 
 from . import workspace
 
 _INSTALLED = Path(__file__).resolve().parents[2]
 _BUILD_VARIABLES = ("CXX", "CXXFLAGS", "ARCH", "VERBOSE")
-_VARIABLES = {"list": ("DS", "RECLAIMER"), "check": ("DS", "RECLAIMER", "SCHEDULES", "SEED", "TRACE")}
+_VARIABLES = {"list": ("DS", "RECLAIMER"),
+              "check": ("DS", "RECLAIMER", "MODEL", "SCHEDULES", "SEED", "TRACE")}
 _COMMANDS = {
     "run": "build and run an experiment, and draw it",
     "plot": "draw saved results",
@@ -59,6 +60,7 @@ def _make(target: str, argv: list[str]) -> int:
 def main() -> int:
     arguments = _parser().parse_args()
     if arguments.command == "run":
+        interrupts.install()
         history = History(Path.cwd(), functools.partial(workspace.prepare, _INSTALLED))
         return command.main(arguments.arguments, _workspace(), ["smrbench", "run"], history)
     if arguments.command == "plot":

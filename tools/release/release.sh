@@ -20,18 +20,42 @@ copy() {
     tar -x -m --no-same-owner --no-same-permissions -C "$1"
 }
 
+# Outside git, these tell the runner which sources the commit has.
+checksums() { find "${headers[@]}" microbench -name '[!.]*.[ch]pp' | LC_ALL=C sort | xargs -d '\n' sha256sum; }
+
 commit() {
+  local name='' differences=''
   if [[ -e .git ]] && command -v git >/dev/null; then
-    git describe --always --dirty --abbrev=40 --exclude='*'
+    name=$(git describe --always --dirty --abbrev=40 --exclude='*')
+    differences=$(git ls-files --others -- "${headers[@]/%//*.hpp}")
   elif [[ -e COMMIT ]]; then
-    cat COMMIT
+    name=$(<COMMIT)
+    [[ ! -e CHECKSUMS ]] || differences=$(checksums | diff - CHECKSUMS || true)
   fi
+  [[ -z $differences || -z $name ]] || name=${name%-dirty}-dirty
+  echo "$name"
+}
+
+note_origin() {
+  commit >"$1/COMMIT"
+  checksums >"$1/CHECKSUMS"
+}
+
+# A program's own folders come first on its include path, and may have a common/settings.hpp too. So the
+# installed headers name each other by their places.
+make_includes_relative() {
+  local file folder up names=${headers[*]}
+  while IFS= read -r file; do
+    folder=${file%/*}
+    up=${folder//[^\/]/}
+    sed -i -E "s,^(#include \")((${names// /|})/),\\1${up//\//../}\\2," "$1/$file"
+  done < <(cd "$1" && find . -name '*.hpp')
 }
 
 make_dist() {
   local name=smrbench-$version
   copy "$stage/$name" "${product[@]}" "${development[@]}"
-  commit >"$stage/$name/COMMIT"
+  note_origin "$stage/$name"
   tar -c -z --owner=0 --group=0 --sort=name -C "$stage" -f "$name.tar.gz" "$name"
   echo "Wrote $name.tar.gz"
 }
@@ -44,8 +68,9 @@ make_install() {
   [[ -d $prefix && -w $prefix ]] || { echo "install: cannot write to $prefix; choose another PREFIX" >&2; exit 1; }
 
   copy "$stage/share/smrbench" "${product[@]}"
-  commit >"$stage/share/smrbench/COMMIT"
+  note_origin "$stage/share/smrbench"
   copy "$stage/include/smrbench" "${headers[@]}"
+  make_includes_relative "$stage/include/smrbench"
   install -D tools/release/smrbench.sh "$stage/bin/smrbench"
   mkdir -p "$stage/share/pkgconfig" "$stage/share/cmake/smrbench"
   sed "s/@VERSION@/$version/" tools/release/smrbench.pc >"$stage/share/pkgconfig/smrbench.pc"

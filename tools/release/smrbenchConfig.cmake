@@ -3,10 +3,10 @@ include(CMakeFindDependencyMacro)
 find_dependency(Threads)
 
 if(NOT TARGET smrbench::smrbench)
-  get_filename_component(_smrbench_headers "${CMAKE_CURRENT_LIST_DIR}/../../../include/smrbench" ABSOLUTE)
+  get_filename_component(_smrbench_headers "${CMAKE_CURRENT_LIST_DIR}/../../../include" ABSOLUTE)
   add_library(smrbench::smrbench INTERFACE IMPORTED)
   set_target_properties(smrbench::smrbench PROPERTIES
-    INTERFACE_INCLUDE_DIRECTORIES "${_smrbench_headers}"
+    INTERFACE_INCLUDE_DIRECTORIES "${_smrbench_headers};${_smrbench_headers}/smrbench"
     INTERFACE_COMPILE_FEATURES cxx_std_20
     INTERFACE_LINK_LIBRARIES Threads::Threads)
   unset(_smrbench_headers)

@@ -13,8 +13,8 @@ HEADER_FOLDERS = ("allocators", "ds", "reclaimers")
 # Under this name the user's project is in the workspace, for their headers to include its other files.
 PROJECT = "project"
 
-_WHOLE = ("COMMIT", "Makefile", "checker", "common", "experiments", "microbench", "peers", "simulator",
-          "tools")
+_WHOLE = ("CHECKSUMS", "COMMIT", "Makefile", "checker", "common", "experiments", "microbench", "peers",
+          "simulator", "tools")
 
 
 def _headers(tree: Path) -> dict[Path, Path]:
