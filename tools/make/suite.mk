@@ -16,7 +16,8 @@ crowds: $(CATALOG)
 
 # These build nothing in the project, so they can run beside the others.
 python_alone := $(patsubst %,tests/python/test_%.py,claims estimates plots results runner_files runner_rounds \
-  runner_sweep runner_turns runner_revisions camera_ready compare frames report figure_keys mechanisms)
+  runner_sweep runner_turns runner_revisions camera_ready compare frames report figure_keys mechanisms \
+  conditions runner_limits runner_faults)
 pytest := BUILD=$(BUILD) tools/python.sh -m pytest -q -p no:cacheprovider
 
 test-python: test-python-built test-python-alone
@@ -38,12 +39,26 @@ test-clang: ## Build and test the same pairs with clang, and some optimized driv
 	  $(MAKE) -s -j$(JOBS) CXX=$$clang BUILD=$(BUILD)/clang stress check COVER=1 SCHEDULES=200 && \
 	  $(MAKE) -s -j$(JOBS) CXX=$$clang BUILD=$(BUILD)/clang trials DS=hash_map,abtree RECLAIMER=debra,nbr_plus,rsbr,hp_asym
 
+newest := $(abspath $(BUILD))/newest
+
+.PHONY: test-newest
+test-newest: ## Install the newest g++, clang and pandas of conda-forge with micromamba, and test with them
+	@tools/setup.sh run test optional simulate
+	@tools/newest.sh $(newest)
+	@+for compiler in g++ clang++; do \
+	  build="$(MAKE) -s -j$(JOBS) CXX=$(newest)/$$compiler BUILD=$(BUILD)/newest/built-by-$$compiler" && \
+	  $$build stress check COVER=1 SCHEDULES=200 && \
+	  $$build trials DS=hash_map,abtree RECLAIMER=debra,nbr_plus,rsbr,hp_asym && \
+	  $$build simulate DS=hash_map RECLAIMER=nbr_plus ARGS='--threads 4 --key-range 1K --ops 1000' >/dev/null || exit; \
+	done
+	@+PYTHON=$(newest)/env/bin/python $(pytest) $(python_alone)
+
 test-full: test test-clang ## Test every pair, with optimized drivers too, and run the mutants
 	@tools/setup.sh power aarch64
 	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants test-rtm test-power test-aarch64
 	@$(MAKE) -s -k crowds COVER=1
 	@$(MAKE) -s -j$(JOBS) test-simulate
-	@$(MAKE) -s test-plots test-slurm
+	@$(MAKE) -s test-plots test-slurm test-kernels
 
 test-plots: ## Install TeX, compile the figures for papers, and test the plots on large and noisy results
 	@tools/setup.sh run test tex
@@ -53,6 +68,11 @@ test-plots: ## Install TeX, compile the figures for papers, and test the plots o
 test-simulate: ## Hold the simulator to counts that are worked out on paper
 	@tools/setup.sh run test simulate
 	@+$(pytest) tests/simulate
+
+.PHONY: test-kernels
+test-kernels: ## Boot Debian's kernels under QEMU: an x86-64 guest of four sockets, and an AArch64 one
+	@tools/setup.sh run test kernels
+	@+$(pytest) -rP --tb=short tests/kernels
 
 test-slurm: ## Install Slurm, and run sweeps on a cluster that the test starts on this machine
 	@tools/setup.sh run test slurm
