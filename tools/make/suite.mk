@@ -17,7 +17,7 @@ crowds: $(CATALOG)
 # These build nothing in the project, so they can run beside the others.
 python_alone := $(patsubst %,tests/python/test_%.py,claims estimates plots results runner_files runner_rounds \
   runner_sweep runner_turns runner_revisions camera_ready compare frames report figure_keys mechanisms \
-  conditions runner_limits runner_faults)
+  conditions runner_limits runner_faults runner_host optional_libraries shared_libraries checker)
 pytest := BUILD=$(BUILD) tools/python.sh -m pytest -q -p no:cacheprovider
 
 test-python: test-python-built test-python-alone
