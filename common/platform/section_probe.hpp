@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 #include <sched.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -16,6 +17,7 @@
 namespace smr::detail {
 
 // A thread of its own waits inside a section for a round to end. It must never get to see that end.
+// A preemption abandons the section too, so the rounds go on until one has found the thread undisturbed.
 template <class SectionOfThread>
 class section_probe {
  public:
@@ -26,22 +28,34 @@ class section_probe {
   [[gnu::cold]] bool rounds_abandon_sections(auto run_round) {
     pthread_t reader{};
     if (!start(reader)) return false;
-    for (int round = 1; round <= rounds && !failed_; ++round) {
-      await_reader(round);
+    for (int round = 1; round <= most_rounds && !failed_; ++round) {
+      await_reader(reader, round);
+      if (round > least_rounds && has_evidence()) break;
       begun_ = round;
       if (!run_round()) failed_ = true;
       ended_ = round;
     }
+    finished_ = true;
     pthread_join(reader, nullptr);
-    return !failed_;
+    return !failed_ && has_evidence();
   }
 
  private:
-  static constexpr int rounds = 4;
+  static constexpr int least_rounds = 4;
+  static constexpr int most_rounds = 200;
   static constexpr std::size_t stack_bytes = std::size_t{1} << 20;  // Too little for a huge page.
 
-  // The reader gets none of the host's signals. If it can, it runs on another CPU, where only the round can
-  // abandon its section, and not at a real-time priority, at which it would never let this thread run.
+  // With a single CPU, the reader is always preempted during a round.
+  [[nodiscard]] bool has_evidence() const { return abandoned_undisturbed_ || !has_own_cpu_; }
+
+  static long context_switches() {
+    rusage usage{};
+    getrusage(RUSAGE_THREAD, &usage);
+    return usage.ru_nvcsw + usage.ru_nivcsw;
+  }
+
+  // The reader gets none of the host's signals. Nor does it get a real-time priority, at which it would never
+  // let this thread run.
   bool start(pthread_t& reader) {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
@@ -50,11 +64,6 @@ class section_probe {
     pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
     pthread_attr_setschedpolicy(&attributes, SCHED_OTHER);
     pthread_attr_setschedparam(&attributes, &ordinary);
-    if (cpu_set_t others; sched_getaffinity(0, sizeof others, &others) == 0) {
-      CPU_CLR(sched_getcpu(), &others);
-      has_own_cpu_ =
-          CPU_COUNT(&others) != 0 && pthread_attr_setaffinity_np(&attributes, sizeof others, &others) == 0;
-    }
     sigset_t all;
     sigset_t before;
     sigfillset(&all);
@@ -73,23 +82,37 @@ class section_probe {
   void read() {
     const auto section = section_of_thread_();
     if (section.word == nullptr) failed_ = true;
-    while (!failed_ && begun_ != rounds) {
-      section.resume->run([this, &section] {
+    while (!failed_ && !finished_) {
+      const long switches = context_switches();
+      const bool completed = section.resume->run([this, &section] {
         section.word->store(section.inside);
         // That round begins after the section has, so it has to abandon it.
         const int round = awaited_ = begun_ + 1;
-        for (; round <= rounds && ended_ < round && !failed_; cpu_relax()) ++turns_;
+        for (; ended_ < round && !failed_ && !finished_; cpu_relax()) ++turns_;
+        const bool saw_the_end = ended_ >= round;
         section.word->store(0);
-        if (round <= rounds) failed_ = true;
+        if (saw_the_end) failed_ = true;
       });
+      if (!completed && context_switches() == switches) abandoned_undisturbed_ = true;
+    }
+    // glibc would apply the affinity of a thread that has exited to the one that sets it.
+    while (!finished_) usleep(20);
+  }
+
+  // Until it waits for that round and, if that comes about soon, is running at the same time as this thread.
+  void await_reader(pthread_t reader, int round) {
+    for (int tries = 0; !failed_; usleep(20)) {
+      has_own_cpu_ = move_off_this_cpu(reader);
+      if (awaited_ == round && (!has_own_cpu_ || reader_is_running() || ++tries == 200)) return;
     }
   }
 
-  // On a busy machine the two threads may never run at once. A preemption then has to abandon the section.
-  void await_reader(int round) {
-    while (awaited_ != round && !failed_) usleep(20);
-    for (int tries = has_own_cpu_ ? 200 : 0; tries != 0 && !failed_ && !reader_is_running(); --tries)
-      usleep(100);
+  // The scheduler may have moved this thread since the last call.
+  static bool move_off_this_cpu(pthread_t reader) {
+    cpu_set_t others;
+    if (sched_getaffinity(0, sizeof others, &others) != 0) return false;
+    CPU_CLR(sched_getcpu(), &others);
+    return CPU_COUNT(&others) != 0 && pthread_setaffinity_np(reader, sizeof others, &others) == 0;
   }
 
   [[nodiscard]] bool reader_is_running() const {
@@ -104,6 +127,8 @@ class section_probe {
   std::atomic<int> begun_{0};
   std::atomic<int> ended_{0};
   std::atomic<std::uint64_t> turns_{0};
+  std::atomic<bool> abandoned_undisturbed_{false};
+  std::atomic<bool> finished_{false};
   std::atomic<bool> failed_{false};
 };
 

@@ -178,6 +178,24 @@ TEST(SectionProbe, PassesOnlyAKernelWhoseRoundsAbandonSections) {
   EXPECT_FALSE(passes(detail::this_thread_section, [] { return false; }));
 }
 
+TEST(SectionProbe, IsNotMisledByPreemptions) {
+  if (!detail::sections_available() || allowed_cpus().size() < 2) GTEST_SKIP() << "needs rseq and two CPUs";
+  // The first rounds do nothing but let a rival on each CPU preempt the reader, and the later ones nothing.
+  int rounds = 0;
+  const auto preempt_at_first = [&rounds] {
+    if (++rounds > 4) return true;
+    for (const auto cpu : allowed_cpus()) {
+      std::jthread([cpu] {
+        cpu_set_t only{};
+        CPU_SET(cpu, &only);
+        sched_setaffinity(0, sizeof only, &only);
+      }).join();
+    }
+    return true;
+  };
+  EXPECT_FALSE(detail::section_probe(detail::this_thread_section).rounds_abandon_sections(preempt_at_first));
+}
+
 TEST(SectionProbeDeathTest, MakesTheSchemeFallBack) {
   if (allowed_cpus().size() < 2) GTEST_SKIP() << "needs two CPUs";
   GTEST_FLAG_SET(death_test_style, "threadsafe");  // which starts the program anew
