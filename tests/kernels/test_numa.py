@@ -11,6 +11,8 @@ import guests
 # Each socket is a NUMA node, with two cores of two hardware threads: CPU 6 begins core 1 of socket 1.
 SOCKETS = range(4)
 X86_64 = guests.Architecture("amd64", "x86_64", "ttyS0", " ".join([
+    # With a host thread for each CPU, one can run into a stale breakpoint while the kernel patches its code.
+    "-accel tcg,thread=single",
     "-machine q35 -cpu Nehalem -m 2G -smp 16,sockets=4,cores=2,threads=2",
     *(f"-object memory-backend-ram,id=ram{each},size=512M "
       f"-numa node,nodeid={each},memdev=ram{each},cpus={4 * each}-{4 * each + 3}" for each in SOCKETS)]))
