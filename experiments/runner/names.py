@@ -79,9 +79,10 @@ def _is_slip(typed: str, word: str) -> bool:
         return False
     shortened = {typed[:at] + typed[at + 1:] for at in places}
     from_word = {word[:at] + word[at + 1:] for at in range(len(word))}
+    if word in shortened or typed in from_word:  # It has one letter too many, or one too few.
+        return True
     is_swapped = sorted(typed) == sorted(word)
-    return word in shortened or typed in from_word or bool(shortened & from_word) and (
-        is_swapped or len(word) > 4)
+    return bool(shortened & from_word) and (is_swapped or len(word) > 4)
 
 
 def _mistyped(typed: str, names: list[str]) -> list[str]:
