@@ -140,17 +140,16 @@ def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run
         if runs[1:]:
             print(f"In all: {len(todo):,} trials, {preview.time_needed(todo)}")
         return 0
-    status, paths = 0, []
+    status = 0
     with contextlib.ExitStack() as locks:
-        for run in runs:
+        if arguments.slurm:
+            measured = [slurm.measure(run, project, arguments.sbatch, shards, locks) for run in runs]
+        else:
+            measured = list(zip(runs, local.measure(runs, locks)))
+        for run, folder in measured:
             if runs[1:]:
                 say(f"== {run.experiment.title}")
-            if arguments.slurm:
-                run, folder = slurm.measure(run, project, arguments.sbatch, shards, locks)
-            else:
-                folder = local.measure(run, locks)
             status |= account.verdict(run, folder)
-            paths += [folder.path] * bool(folder.rows)
-        if paths:
+        if paths := [folder.path for _, folder in measured if folder.rows]:
             status = _draw(paths, out if requests[1:] else None, arguments.fail_if_worse) or status
     return status

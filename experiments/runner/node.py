@@ -89,9 +89,10 @@ def _trials(root: Path, exchange: Exchange) -> None:
     with contextlib.closing(Folder(exchange.path / f"shard-{index}", trials, provenance)) as folder:
         for row in folder.rows:  # Slurm may have requeued this job.
             trials.pop(row["trial_id"], None)
-        warnings = sweep.warn_if_busy()
-        warnings += sweep.run(list(trials.values()), folder, project, asked["binary_ids"], provenance)
-        exchange.write(f"shard-{index}/warnings.json", warnings)
+        job = sweep.Job(list(trials.values()), folder, project, asked["binary_ids"], provenance,
+                        sweep.warn_if_busy())
+        sweep.run([job])
+        exchange.write(f"shard-{index}/warnings.json", job.warnings)
 
 
 def _main(root: str, folder: str, step: str, ticket: str) -> int:

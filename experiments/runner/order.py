@@ -107,3 +107,23 @@ def arrange(plan: Plan, figures: list[Figure], claims: list[Claim]) -> list[Tria
 
     return sorted((dataclasses.replace(trial, block=block_of[trial.point][0], panel=panel_of[trial.point][0])
                    for trial in plan.in_order(figure.name for figure in figures)), key=rank)
+
+
+def interleave(experiments: list[list[Trial]],
+               seconds: Callable[[Trial], float]) -> list[tuple[int, list[Trial]]]:
+    """The rounds of all experiments, each with the index of its experiment, in the order in which they run.
+
+    The rounds of each experiment are spread evenly over the whole time. Its intervals then cover the slow
+    changes of the machine during that time, and not only those during a part of it.
+    """
+    if len(experiments) == 1:
+        return [(0, experiments[0])]
+    placed = []
+    for index, trials in enumerate(experiments):
+        total, before = sum(map(seconds, trials)) or 1, 0.0
+        for _, members in itertools.groupby(trials, lambda trial: trial.repetition):
+            one_round = list(members)
+            length = sum(map(seconds, one_round))
+            placed.append(((before + length / 2) / total, index, one_round))
+            before += length
+    return [(index, one_round) for _, index, one_round in sorted(placed, key=lambda each: each[0])]

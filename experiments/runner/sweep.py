@@ -4,6 +4,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tqdm import tqdm
@@ -11,7 +12,7 @@ from tqdm import tqdm
 from ..formats import columns
 from ..formats.columns import Row
 from ..formats.text import InputError, say
-from . import groups, machine, turns
+from . import groups, machine, order, turns
 from . import trial as one_trial
 from .folder import Folder
 from .groups import Group
@@ -26,6 +27,24 @@ def warn_if_busy() -> list[str]:
         return []
     say(warning := f"warning: other programs kept {busy:.1f} CPUs busy when the trials began")
     return [warning]
+
+
+@dataclass
+class Job:
+    """The trials that are to be run into one folder."""
+    trials: list[Trial]
+    folder: Folder
+    project: Project
+    binary_ids: Mapping[str, str]
+    provenance: Row
+    warnings: list[str] = field(default_factory=list)  # `run` adds those of the drivers.
+
+    def binary_of(self, trial: Trial) -> Path:
+        binary = self.project.binary(trial.triple)
+        if self.project.binary_id(trial.triple) != self.binary_ids[trial.triple]:
+            raise InputError(f"{binary} was rebuilt from other code during the sweep; the rows so far are in "
+                             f"{self.folder.file}")
+        return binary
 
 
 class _Performer:
@@ -71,31 +90,34 @@ class _Performer:
                 columns.SPEED_CORRECTION: f"{first / speed:.6f}" if first and speed else ""}
 
 
-def run(trials: list[Trial], folder: Folder, project: Project, binary_ids: Mapping[str, str],
-        provenance: Row) -> list[str]:
-    """Returns the driver's warnings, each of which it shows once."""
-    warnings: dict[str, None] = {}
+def _save(job: Job, outcome: Outcome, bar: tqdm) -> None:
+    """Adds the row to the job's folder, and shows a failure or a warning that is new."""
+    trial, row, messages = outcome
+    job.folder.add(row | job.provenance | job.project.own_provenance(trial.triple)
+                   | {"binary_id": job.binary_ids[trial.triple], "trial_id": trial.id})
+    if row["status"] != columns.OK:
+        bar.write(f"{row['status']}: {trial.command}: {row.get('detail', '')}", file=sys.stderr)
+        return
+    for message in messages:
+        if message not in job.warnings:
+            job.warnings.append(message)
+            bar.write(message, file=sys.stderr)
 
-    def binary_of(trial: Trial) -> Path:
-        if project.binary_id(trial.triple) != binary_ids[trial.triple]:
-            raise InputError(f"{project.binary(trial.triple)} was rebuilt from other code during the "
-                             f"sweep; the rows so far are in {folder.file}")
-        return project.binary(trial.triple)
 
-    performer = _Performer(binary_of, folder.path, Profiler(project, trials))
-    with _progress_bar(trials) as bar, contextlib.closing(performer.outcomes(trials)) as outcomes:
-        for done, (trial, row, messages) in enumerate(outcomes, 1):
-            folder.add(row | provenance | project.own_provenance(trial.triple)
-                       | {"binary_id": binary_ids[trial.triple], "trial_id": trial.id})
-            if row["status"] != columns.OK:
-                bar.write(f"{row['status']}: {trial.command}: {row.get('detail', '')}", file=sys.stderr)
-            else:
-                for message in (message for message in messages if message not in warnings):
-                    warnings[message] = None
-                    bar.write(message, file=sys.stderr)
-            bar.set_description_str(f"{done}/{len(trials)} trials", refresh=False)
-            bar.update(_weight(trial))
-    return list(warnings)
+def run(jobs: list[Job]) -> None:
+    """Runs the trials of all jobs, with their rounds interleaved."""
+    performers = [_Performer(job.binary_of, job.folder.path, Profiler(job.project, job.trials))
+                  for job in jobs]
+    everything = [trial for job in jobs for trial in job.trials]
+    done = 0
+    with _progress_bar(everything) as bar:
+        for index, trials in order.interleave([job.trials for job in jobs], _weight):
+            with contextlib.closing(performers[index].outcomes(trials)) as outcomes:
+                for outcome in outcomes:
+                    _save(jobs[index], outcome, bar)
+                    done += 1
+                    bar.set_description_str(f"{done}/{len(everything)} trials", refresh=False)
+                    bar.update(_weight(outcome.trial))
 
 
 def _weight(trial: Trial) -> int:

@@ -176,6 +176,14 @@ def test_several_experiments_get_a_folder_each_and_all_are_read_first(project):
     assert [path.parent.name for path in project.root.glob("results/all/*/results.csv")] == ["b"]
 
 
+def test_the_rounds_of_several_experiments_are_spread_over_the_whole_run(project):
+    files = [project.write(f"{scheme}.toml", f'ds = "hm_list"\nreclaimer = "{scheme}"\ntrials = {rounds}')
+             for scheme, rounds in (("hp", 6), ("debra", 2))]
+    assert exit_status(lambda: command.main(list(map(str, files)), project.root)) == 0
+    schemes = [line.split(".")[1] for line in project.log("run")]
+    assert schemes == ["hp", "hp", "debra", "hp", "hp", "hp", "debra", "hp"]
+
+
 def test_a_trace_is_kept_under_its_trials_id(project):
     assert project.run(ONE + 'kind = "batches"') == 2
     assert project.run(ONE + 'kind = "batches"\ntimeline = true') == 0
