@@ -31,4 +31,8 @@ help: ## List the targets
 clean: ## Remove everything that was built; results stay
 	rm -rf $(BUILD)
 
+# A list of dependencies from before an upgrade can name a source file that has since moved.
+.DEFAULT:
+	@$(if $(filter %.cpp,$@),,$(error No rule to make target '$@'))
+
 -include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)

@@ -12,9 +12,10 @@
 #include <string_view>
 #include <vector>
 
-#include "checker/coverage.hpp"
-#include "checker/crashes.hpp"
-#include "checker/story.hpp"
+#include "checker/judge/crashes.hpp"
+#include "checker/machine/execution.hpp"
+#include "checker/report/coverage.hpp"
+#include "checker/report/report.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -83,19 +84,19 @@ class checker {
         report(*found);
         return false;
       }
-      if (!options_.seed) tell_reach(covered, model, schedules.reached());
+      if (!options_.seed) print_search_summary(covered, model, schedules.reached());
     }
     std::cout << "ok      " << title() << ": " << options_.schedules
               << (options_.schedules == 1 ? " schedule" : " schedules") << " under "
               << (options_.models.size() == 1 ? name_of(options_.models[0]) : "each model") << '\n'
               << covered.str();
     if (options_.weakens) return true;
-    options_.lists_orders ? list_orders(std::cout) : tell_coverage(std::cout, events_);
+    options_.lists_orders ? list_orders(std::cout) : print_coverage(std::cout, events_);
     return true;
   }
 
  private:
-  static constexpr std::uint64_t steps_told = 20'000;
+  static constexpr std::uint64_t steps_in_report = 20'000;
   static constexpr std::uint64_t steps_traced = 100'000;
 
   [[nodiscard]] std::string title() const {
@@ -105,10 +106,10 @@ class checker {
   void trace(const scenario& plan) {
     host_vector<totals::event> ignored;
     // The first time shows where it ends.
-    const std::optional<finding> end = play(pair_, plan, ignored).finding;
+    const std::optional<finding> end = run_scenario(pair_, plan, ignored).finding;
     journal.start({.step = end && end->step != 0 ? end->step : scheduler.now()}, steps_traced);
-    play(pair_, plan, ignored);
-    tell_every_step(std::cout, pair_.structure.kind);
+    run_scenario(pair_, plan, ignored);
+    print_trace(std::cout, pair_.structure.kind);
   }
 
   void report(const failure& found) {
@@ -116,17 +117,18 @@ class checker {
     const bool weak = found.plan.policy.model == memory_model::cpp;
     std::cout << "FAILED  " << title() << ": " << first.kind << " in schedule " << found.seed.text()
               << (weak ? " under the C++ model: " : ": ") << first.what << '\n';
-    tell_settings(std::cout, found.plan);
+    print_settings(std::cout, found.plan);
     if (found.seed.aged)
       std::cout << "  The counters in `shared` started near 2^32. Is one of them, or a copy, kept in too few "
                    "bits?\n";
     std::cout.flush();
     finding expected = first;
     // A wrong result has no step of its own.
-    if (first.step == 0 && !found.result.liberties.empty()) expected.step = found.result.liberties.back();
-    journal.start(expected, steps_told);
-    if (const outcome again = play(pair_, found.plan, events_); again.finding == first) {
-      tell_story(std::cout, pair_.structure.kind, again);
+    if (first.step == 0 && !found.result.weak_accesses.empty())
+      expected.step = found.result.weak_accesses.back();
+    journal.start(expected, steps_in_report);
+    if (const outcome again = run_scenario(pair_, found.plan, events_); again.finding == first) {
+      print_explanation(std::cout, pair_.structure.kind, again);
     } else {
       std::cout << "  It went differently a second time. Does the pair keep state in a library, or read a "
                    "device?\n";

@@ -125,7 +125,7 @@ def plant(mutant: Mutant, folder: Path) -> None:
         (folder / file).write_text(text)
 
 
-def judge(mutant: Mutant, command: list[str], tell: bool) -> bool:
+def judge(mutant: Mutant, command: list[str], verbose: bool) -> bool:
     """Only a finding of an expected kind counts."""
     if mutant.schedules and command[-1].startswith("schedules="):
         command = [*command, f"schedules={mutant.schedules}"]
@@ -137,7 +137,7 @@ def judge(mutant: Mutant, command: list[str], tell: bool) -> bool:
         output = f"no finding within {SECONDS} s\n"
     found = re.search(r"^FAILED .*?: (([a-z-]+) in schedule a?[\d.-]+)", output, re.MULTILINE)
     caught = found is not None and found[2] in mutant.expect
-    if tell or not caught:
+    if verbose or not caught:
         print(output, end="")
     if found and caught:
         print(f"caught  mutant {mutant.name}: {found[1]}")
@@ -154,7 +154,7 @@ def main() -> int:
     planting.add_argument("name")
     planting.add_argument("folder", type=Path)
     judging = steps.add_parser("judge", help="run a mutant's checker")
-    judging.add_argument("--tell", action="store_true", help="print the story even if it is caught")
+    judging.add_argument("--verbose", action="store_true", help="print the report even if it is caught")
     judging.add_argument("name")
     judging.add_argument("command", nargs="+")
     arguments = parser.parse_args()
@@ -166,7 +166,7 @@ def main() -> int:
         if arguments.step == "plant":
             plant(mutant, arguments.folder)
             return 0
-        return 0 if judge(mutant, arguments.command, arguments.tell) else 1
+        return 0 if judge(mutant, arguments.command, arguments.verbose) else 1
     except MutantError as error:
         print(error, file=sys.stderr)
         return 2

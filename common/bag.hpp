@@ -51,9 +51,10 @@ class retired_node {
 // What a scheme may assume of the unlink of a node that it is given. `fenced`: no later load can overtake it.
 enum class unlink_order { unfenced, fenced };
 
-// Out of memory, with a node in hand that is now stored nowhere. The domain offers it to the scheme again.
+// Thrown when there is no memory to store a retired node. The domain offers that node to the scheme again
+// later.
 struct no_room_for : std::bad_alloc {
-  explicit no_room_for(retired_node homeless) : node(homeless) {}
+  explicit no_room_for(retired_node unrecorded) : node(unrecorded) {}
   retired_node node;
 };
 
@@ -103,8 +104,8 @@ class bag {
     return top_->nodes[--in_top_];
   }
 
-  // Empties the bag into `take(node)`, newest first. One that is noexcept gets a block at a time, and must
-  // not use the bag.
+  // Empties the bag into `take(node)`, newest first. A `take` that is noexcept is called for a whole block at
+  // a time, and must not use the bag meanwhile.
   template <class Take>
   void drain(Take&& take) {
     if constexpr (std::is_same_v<std::remove_cvref_t<Take>, detail::adopter>) {
@@ -128,13 +129,14 @@ class bag {
     }
   }
 
-  // Drops the nodes for which `goes(node)` holds, asked newest first. The others may change places.
-  template <class Goes>
-  void remove_if(Goes&& goes) {
+  // Removes the nodes for which `should_remove(node)` holds, which is asked newest first. The others may
+  // change places.
+  template <class Predicate>
+  void remove_if(Predicate&& should_remove) {
     std::size_t count = in_top_;
     for (block* at = top_; at != nullptr; at = at->next, count = block_size) {
       while (count-- != 0) {
-        if (goes(at->nodes[count])) at->nodes[count] = pop();
+        if (should_remove(at->nodes[count])) at->nodes[count] = pop();
       }
     }
   }
@@ -213,7 +215,7 @@ class bag {
   block* top_ = nullptr;  // Every block below it is full.
   std::size_t in_top_ = block_size;
   std::size_t size_ = 0;
-  block* spare_ = nullptr;  // Kept so that hovering around a block boundary allocates nothing.
+  block* spare_ = nullptr;  // This is kept so that pushes and pops around a block boundary allocate nothing.
 };
 
 namespace detail {

@@ -8,6 +8,7 @@
 #pragma once
 
 #include <algorithm>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -36,6 +37,8 @@ class domain {
 
  public:
   static constexpr scheme_traits scheme = scheme_type::traits;
+  static constexpr protection_kind protection = scheme.protection();
+  static constexpr restart_kind restart = scheme.restart();
   static_assert(
       (sizeof(detail::require_sound_pair<detail::why_unsound(scheme, detail::traits_of<Structures>())>) +
        ... + 1) > 0);
@@ -52,8 +55,8 @@ class domain {
    public:
     // In a domain that a fork has broken it frees nothing, so that the child can still destroy structures.
     explicit housekeeper(domain& owner)
-        : lock_(owner.threads_->is_broken() ? nullptr : &owner.threads_->house_lock()),
-          heap_(owner.house_heap_) {
+        : lock_(owner.threads_->is_broken() ? nullptr : &owner.threads_->housekeeping_lock()),
+          heap_(owner.housekeeping_heap_) {
       if (lock_ != nullptr) lock_->lock();
     }
     housekeeper(const housekeeper&) = delete;
@@ -94,10 +97,10 @@ class domain {
   // Throws std::invalid_argument for an unknown tunable or a value out of range.
   [[gnu::cold]] explicit domain(const smr::settings& config = {})
       : settings_(require_node_sizes(config).resolved(tunables())),
-        shared_(settings_),
-        machine_(settings_),
+        shared_(make_shared_state(settings_)),
+        transactions_(settings_),
         threads_(std::make_unique<detail::registry<seat>>(settings_.max_threads)),
-        house_heap_(settings_, free_policy::batch, pool_) {
+        housekeeping_heap_(settings_, free_policy::batch, pool_) {
     static_assert((detail::check_structure<Structures<domain>, domain>() && ...));
     detail::trace::shared_state(&shared_, sizeof shared_);
   }
@@ -130,14 +133,14 @@ class domain {
     for (const char* name : detail::events_of<scheme_type>()) sum.events.push_back({name, 0});
     for (const char* name : detail::events_of<port>()) sum.transactions.push_back({name, 0});
     for (const auto& each : threads_->seats()) each->add_to(sum);
-    house_heap_.add_to(sum);
+    housekeeping_heap_.add_to(sum);
     return sum;
   }
 
   // Frees all garbage and empties the pools. Every thread must have left.
   [[gnu::cold]] void drain() {
     if (threads_->is_broken()) detail::refuse_after_fork();
-    const locked guard(threads_->house_lock());
+    const locked guard(threads_->housekeeping_lock());
     for (const auto& each : threads_->seats()) each->release_all();
     for (const auto& each : threads_->seats()) each->heap().free_pool();
   }
@@ -164,19 +167,27 @@ class domain {
     return config;
   }
 
+  static typename scheme_type::shared make_shared_state(smr::settings& config) {
+    if constexpr (std::constructible_from<typename scheme_type::shared, smr::settings&>) {
+      return typename scheme_type::shared(config);
+    } else {
+      return typename scheme_type::shared();
+    }
+  }
+
   [[gnu::cold]] seat& take_seat() {
     const unsigned slots = std::max({1U, detail::slots_in_use_by<Structures>(settings_)...});
     return threads_->take([this, slots](std::size_t id) {
-      return std::make_unique<seat>(id, settings_, slots, *threads_, pool_, shared_, machine_);
+      return std::make_unique<seat>(id, settings_, slots, *threads_, pool_, shared_, transactions_);
     });
   }
 
   smr::settings settings_;
   detail::shared_pool pool_;
   alignas(cache_line) typename scheme_type::shared shared_;
-  [[no_unique_address]] typename port::shared machine_;
+  [[no_unique_address]] typename port::shared transactions_;
   alignas(cache_line) std::unique_ptr<detail::registry<seat>> threads_;
-  alignas(cache_line) detail::heap<Allocator> house_heap_;
+  alignas(cache_line) detail::heap<Allocator> housekeeping_heap_;
 };
 
 }  // namespace smr

@@ -145,7 +145,7 @@ class heap {
     }
   }
 
-  // Without memory to list it, these two free the node at once.
+  // If there is no memory to record the node, these two free it at once.
   void queue(retired_node node) {
     if (!backlog_.try_push(node)) [[unlikely]]
       free_garbage(node);
@@ -193,9 +193,9 @@ class heap {
   void free_some_observed(std::size_t quota) {
     if (policy_ == free_policy::batch)
       return free_observed(backlog_, backlog_.size(), heap_observer::source::node);
-    owed_ += quota;
-    if (owed_ < std::min(group_size, backlog_.size())) return;
-    free_observed(backlog_, std::min(std::exchange(owed_, 0), backlog_.size()),
+    deferred_frees_ += quota;
+    if (deferred_frees_ < std::min(group_size, backlog_.size())) return;
+    free_observed(backlog_, std::min(std::exchange(deferred_frees_, 0), backlog_.size()),
                   heap_observer::source::backlog);
   }
 
@@ -222,7 +222,7 @@ class heap {
   counter garbage_;
   std::size_t rate_;
   std::size_t backlog_step_;
-  std::size_t owed_ = 0;  // amortized frees that wait for their group
+  std::size_t deferred_frees_ = 0;  // amortized frees that wait for their group
   pool pool_;
 };
 

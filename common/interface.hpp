@@ -2,6 +2,7 @@
 // sentence of its own. docs/interface.md says what the parts have to do.
 #pragma once
 
+#include <algorithm>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -37,6 +38,19 @@ concept has_unlink = requires(Scheme& scheme, bool (*cas)()) {
   } -> std::same_as<bool>;
 };
 
+template <class Scheme>
+consteval bool main_threshold_is_a_tunable() {
+  if constexpr (requires { Scheme::main_threshold; }) {
+    const std::string_view name = Scheme::main_threshold;
+    const auto has_name = [name](const tunable& each) { return each.name == name; };
+    return name.empty() || std::ranges::any_of(tunables_of<Scheme>(), has_name) ||
+           std::ranges::any_of(free_tunables, has_name);
+  }
+  return true;
+}
+
+// Checks what a scheme declares. tools/check_header.py finds the slips that C++ cannot see, such as a hook
+// whose name is misspelt.
 template <class Scheme, class Context>
 consteval bool check_scheme() {
   static_assert(declares<Scheme, scheme_traits>,
@@ -45,9 +59,12 @@ consteval bool check_scheme() {
       requires { typename Scheme::header; },
       "smrbench: a reclaimer needs `struct header`, the base class of every node, even if it is empty.");
   static_assert(
-      requires { requires std::constructible_from<typename Scheme::shared, settings&>; },
+      requires {
+        requires std::constructible_from<typename Scheme::shared, settings&> ||
+                     std::default_initializable<typename Scheme::shared>;
+      },
       "smrbench: a reclaimer needs `struct shared`, the state of the domain, constructible from "
-      "`settings&`.");
+      "`settings&` or from nothing.");
   static_assert(
       requires(Context& context, typename Scheme::shared& shared) { Scheme(context, shared); } ||
           Scheme::traits.needs_transactions,
@@ -70,19 +87,17 @@ consteval bool check_scheme() {
   static_assert(
       requires(Scheme& scheme, void (*take)(retired_node)) { scheme.drain(take); },
       "smrbench: a reclaimer needs `void drain(auto take)`, which gives up every node that it still holds.");
-  constexpr bool has_slots = Scheme::traits.validates || Scheme::traits.uses_slots;
+  constexpr bool has_slots = Scheme::traits.has_slots();
   static_assert(
       !has_slots || has_protect<Scheme>,
       "smrbench: a reclaimer that validates or uses slots needs `std::uintptr_t protect(unsigned slot, "
       "const atomic<std::uintptr_t>& from, const link_owner&)`.");
   static_assert(has_slots || !has_protect<Scheme>,
                 "smrbench: a reclaimer with `protect` must set `validates` or `uses_slots` in its traits.");
-  static_assert(
-      !has_slots || requires(Scheme& scheme, const void* node) { scheme.protect_new(0U, node); },
-      "smrbench: a reclaimer that validates or uses slots needs "
-      "`void protect_new(unsigned slot, const void* node)`.");
   static_assert(!Scheme::traits.uses_slots || Scheme::traits.neutralizes,
                 "smrbench: a reclaimer that uses slots must set `neutralizes` in its traits.");
+  static_assert(!Scheme::traits.uses_slots || Scheme::traits.needs_frontier || !has_unlink<Scheme>,
+                "smrbench: a reclaimer with `unlink` must set `needs_frontier` in its traits.");
   static_assert(!Scheme::traits.needs_frontier || has_unlink<Scheme>,
                 "smrbench: a reclaimer that needs the frontier needs "
                 "`bool unlink(const auto& frontier, const auto& cas)`.");
@@ -101,6 +116,12 @@ consteval bool check_scheme() {
                 "`bool attempt(const auto& body, const auto& recover)`.");
   static_assert(Scheme::traits.needs_recovery || !has_attempt<Scheme>,
                 "smrbench: a reclaimer with `attempt` must set `needs_recovery` in its traits.");
+  static_assert(
+      !requires { &Scheme::on_create; } ||
+          requires(Scheme& scheme, typename Scheme::header& node) { scheme.on_create(node); },
+      "smrbench: the hook `on_create` of a reclaimer must take `header&`.");
+  static_assert(main_threshold_is_a_tunable<Scheme>(),
+                "smrbench: the `main_threshold` of a reclaimer must be the name of one of its `tunables`.");
   return true;
 }
 
@@ -164,6 +185,8 @@ struct probe_domain {
   class operation;
   class housekeeper;
   static constexpr scheme_traits scheme{};
+  static constexpr protection_kind protection = scheme.protection();
+  static constexpr restart_kind restart = scheme.restart();
   static constexpr bool can_enlarge_nodes = false;
 };
 

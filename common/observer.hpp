@@ -13,7 +13,7 @@ class heap_observer {
 
   virtual ~heap_observer() = default;
   virtual void freeing(source from) = 0;
-  // So many more nodes have gone back to the allocator since the last call of either function.
+  // `nodes` more nodes have gone back to the allocator since the last call of either function.
   virtual void freed(std::size_t nodes) = 0;
   // The scheme has counted one of its "epochs" or "eras".
   virtual void epoch_advanced() = 0;

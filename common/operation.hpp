@@ -10,12 +10,12 @@
 #include <type_traits>
 #include <utility>
 
+#include "common/host/may_throw.hpp"
 #include "common/link.hpp"
 #include "common/nodes.hpp"
 #include "common/observer.hpp"
 #include "common/platform/sanitizers.hpp"
 #include "common/seat.hpp"
-#include "common/signals.hpp"
 #include "common/traits.hpp"
 
 namespace smr::detail {
@@ -54,8 +54,8 @@ class thread {
 
   void check_for_misuse() const {
     refuse_operation_in_section();
-    // Its signals, or its restartable sequence, are those of the thread that joined.
-    if (seat<Context>::scheme_type::traits.interrupts() && !seat_.is_own())
+    // Signals and restartable sequences belong to the thread that joined.
+    if (seat<Context>::scheme_type::traits.restart() == restart_kind::asynchronous && !seat_.is_own())
       stop_program("a domain::thread was used by another thread than the one that made it");
   }
 
@@ -67,10 +67,11 @@ class thread {
 
   // To the scheme, an operation inside another is that of a second thread.
   [[gnu::cold, gnu::noinline]] seat<Context>& borrow_seat() {
-    // A restart of that section may be what left the seat busy.
+    // The seat may be busy only because a restartable sequence was abandoned in the middle of an operation.
     refuse_operation_in_section();
-    // A signal would abandon the inner one with the outer's read phase, and just so an exception in flight.
-    if (seat<Context>::scheme_type::traits.neutralizes)
+    // A signal would abandon the inner operation together with the outer one's read phase. So would the
+    // exception by which some schemes restart.
+    if (seat<Context>::scheme_type::traits.restart() != restart_kind::never)
       stop_program("an operation was nested inside another operation, under a scheme that neutralizes");
     try {
       seat<Context>& second = take_seat_(domain_);
@@ -92,7 +93,8 @@ class operation {
   using scheme_type = typename seat<Context>::scheme_type;
   using header = typename scheme_type::header;
   static constexpr scheme_traits traits = scheme_type::traits;
-  static constexpr bool has_slots = traits.validates || traits.uses_slots;
+  static constexpr bool has_slots = traits.has_slots();
+  static constexpr restart_kind restart = traits.restart();
   static constexpr bool fences_at_retire =
       requires(scheme_type& scheme, retired_node node) { scheme.retire(node, unlink_order::fenced); };
 
@@ -142,7 +144,13 @@ class operation {
 
   // Creating a node does not protect it. Call this before publishing a node that is used afterwards.
   void protect_new(unsigned slot, const header* node) {
-    if constexpr (has_slots) seat_.scheme.protect_new(slot, node);
+    if constexpr (has_slots) {
+      static_assert(
+          requires { seat_.scheme.protect_new(slot, node); },
+          "smrbench: this structure protects new nodes, so a reclaimer with slots needs "
+          "`void protect_new(unsigned slot, const void* node)`.");
+      seat_.scheme.protect_new(slot, node);
+    }
     trace::protected_in(node, slot);
   }
 
@@ -151,12 +159,12 @@ class operation {
   // Afterwards only the nodes that it reserved may be touched, until the next read phase.
   template <class Search>
   [[gnu::always_inline]] auto read_phase(const Search& search) {
-    if constexpr (traits.uses_slots) {
-      return seat_.scheme.read_phase(search);
-    } else if constexpr (traits.interrupts()) {
+    if constexpr (restart == restart_kind::never) {
+      return search();
+    } else if constexpr (traits.restarts_from_root()) {
       return seat_.scheme.read_phase(ending_on_throw(search));
     } else {
-      return search();
+      return seat_.scheme.read_phase(search);
     }
   }
 
@@ -171,7 +179,7 @@ class operation {
   void call_out(const auto& code) {
     if constexpr (requires { seat_.scheme.call_out(code); }) {
       seat_.scheme.call_out(code);
-    } else if constexpr (traits.interrupts()) {
+    } else if constexpr (restart == restart_kind::asynchronous) {
       may_throw::call(code, [this] { end_read_phase(seat_.scheme); });
     } else {
       code();
@@ -181,9 +189,9 @@ class operation {
   // Adds to the reservations of the current read phase. Null is allowed.
   template <class... Nodes>
   void reserve(const Nodes*... nodes) {
-    if constexpr (traits.neutralizes && requires { seat_.scheme.reserve(nodes...); }) {
+    if constexpr (restart != restart_kind::never && requires { seat_.scheme.reserve(nodes...); }) {
       seat_.scheme.reserve(nodes...);
-    } else if constexpr (traits.neutralizes) {
+    } else if constexpr (restart != restart_kind::never) {
       (seat_.scheme.reserve(nodes), ...);
     }
     (trace::reserved(nodes), ...);

@@ -33,7 +33,7 @@ class bags_by_size {
     return &bags_[bytes / 8];
   }
 
-  // Those that came as whole blocks, and that nobody has looked at since.
+  // The nodes that arrived in whole blocks, and have not been sorted by size yet.
   bag& unsorted() { return unsorted_; }
 
   template <class Take>
@@ -105,13 +105,14 @@ class pool {
   }
 
  private:
-  // Threads that tried again with each node would keep taking the line from the lock's holder.
+  // After a failure the thread backs off. If it tried again with each node, it would keep taking the cache
+  // line from the holder of the lock.
   bool try_lock() {
     if (shared_.lock.try_lock()) return true;
-    rest_ = bag::block_size;
+    skipped_attempts_ = bag::block_size;
     return false;
   }
-  bool is_resting() { return rest_ != 0 && --rest_ != 0; }
+  bool is_backing_off() { return skipped_attempts_ != 0 && --skipped_attempts_ != 0; }
 
   void* take_unsorted(std::size_t bytes) {
     for (bag& unsorted = bags_.unsorted(); !unsorted.empty();) {
@@ -126,9 +127,9 @@ class pool {
     return nullptr;
   }
 
-  // This thread has a bag for the size, which is empty.
+  // The thread must have a bag for this size, and that bag must be empty.
   [[gnu::noinline]] void* take_shared(std::size_t bytes) {
-    if (is_resting() || shared_.blocks.load(relaxed) == 0 || !try_lock()) return nullptr;
+    if (is_backing_off() || shared_.blocks.load(relaxed) == 0 || !try_lock()) return nullptr;
     bag& nodes = *bags_.of(bytes);
     bag* theirs = shared_.bags.of(bytes);
     const bool fetched = (theirs != nullptr && nodes.take_block(*theirs)) ||
@@ -148,7 +149,7 @@ class pool {
   }
 
   [[gnu::noinline]] void share_block(bag& nodes, std::size_t bytes) {
-    if (is_resting() || !try_lock()) return;
+    if (is_backing_off() || !try_lock()) return;
     if (bag* theirs = shared_.bags.of(bytes); theirs != nullptr && theirs->take_block(nodes))
       shared_.blocks.store(shared_.blocks.load(relaxed) + 1, relaxed);
     shared_.lock.unlock();
@@ -156,7 +157,7 @@ class pool {
 
   shared_pool& shared_;
   std::size_t private_nodes_;
-  std::size_t rest_ = 0;
+  std::size_t skipped_attempts_ = 0;
   bags_by_size bags_;
 };
 

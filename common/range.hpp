@@ -24,8 +24,9 @@ concept has_range = requires(Structure& map, Thread& self, key_type key, std::sp
   { map.range(self, key, key, out) } -> std::same_as<std::size_t>;
 };
 
-// The keys below next() are settled, and a traversal that has to start again goes on from there. So this
-// object lives outside the read phase, and is in order at whichever instruction that is abandoned.
+// The state of one query. The keys below next() are settled, and a traversal that has to start again goes on
+// from there. So this object lives outside the read phase, and stays consistent at whichever instruction that
+// is abandoned.
 template <class Domain>
 class range_query {
  public:
@@ -45,7 +46,7 @@ class range_query {
 
   // Settles an open key as present, and the open ones below it as absent.
   void add(key_type key, value_type value) {
-    if (!Domain::scheme.neutralizes || comes_next(key)) {
+    if (Domain::restart == restart_kind::never || comes_next(key)) {
       out_[count_] = {key, value};
       keep_order();
       ++count_;
@@ -80,7 +81,7 @@ class range_query {
   }
 
   static void keep_order() {
-    if constexpr (Domain::scheme.interrupts()) compiler_fence();
+    if constexpr (Domain::restart == restart_kind::asynchronous) compiler_fence();
   }
 
   key_type next_;
@@ -89,8 +90,8 @@ class range_query {
   std::span<map_entry> out_;
 };
 
-// The search of a list takes a goal. That is a key, or else one of these, with which it searches for the end
-// of a range and adds the nodes that it passes.
+// The search of a list takes a goal, which is a key or a collector. With a collector it searches for the end
+// of a range, and adds the nodes that it passes to the query.
 template <class Domain>
 class collector {
  public:
@@ -98,7 +99,7 @@ class collector {
 
   friend key_type key_of(const collector& goal) { return goal.query_.end(); }
   // For a node below key_of(goal) that is in the list.
-  friend void pass(const collector& goal, const auto* node) {
+  friend void visit_passed(const collector& goal, const auto* node) {
     if (node->key >= goal.query_.next()) goal.query_.add(node->key, goal.op_.value_of(node));
   }
 
@@ -108,7 +109,7 @@ class collector {
 };
 
 inline key_type key_of(key_type goal) { return goal; }
-inline void pass(key_type /*goal*/, const void* /*node*/) {}
+inline void visit_passed(key_type /*goal*/, const void* /*node*/) {}
 
 }  // namespace detail
 }  // namespace smr

@@ -1,8 +1,5 @@
 // The threads of a domain. Each has a seat, which outlives it: the next thread to join inherits the lowest
 // vacant seat with whatever garbage it holds, unless a running thread has adopted that garbage first.
-//
-// The child of a fork() has one thread. The others leave, if they were idle. One that was not may have left
-// a lock held or an update half done, which nobody can repair, so then the child's domain is broken.
 #pragma once
 
 #include <algorithm>
@@ -13,18 +10,12 @@
 #include <string>
 #include <vector>
 
-#include "common/platform/process.hpp"
+#include "common/host/fork.hpp"
 #include "common/sync.hpp"
 
 namespace smr::detail {
 
-[[noreturn, gnu::cold]] inline void refuse_after_fork() {
-  throw std::runtime_error(
-      "the child of a fork() cannot use this domain: another thread was working in it at the time, or its "
-      "scheme does not survive a fork");
-}
-
-// It has to be on the heap: see fork_watcher.
+// A registry has to be on the heap: see fork_watcher.
 template <class Seat>
 class registry {
  public:
@@ -34,7 +25,7 @@ class registry {
   [[nodiscard]] bool is_broken() const { return broken_; }
 
   // Held by whoever works on the domain's nodes without a seat.
-  spin_lock& house_lock() { return house_lock_; }
+  spin_lock& housekeeping_lock() { return housekeeping_lock_; }
 
   [[nodiscard]] bool has_members() {
     const locked guard(lock_);
@@ -97,27 +88,19 @@ class registry {
   enum class state : char { clean, taken, abandoned };
 
   [[gnu::cold]] void after_fork() {
-    const auto is_missing = [this](const auto& each) {
-      return states_[each->id()] == state::taken && !each->is_own();
-    };
-    broken_ |= Seat::scheme_type::traits.breaks_at_fork || lock_.held() || house_lock_.held();
-    for (const auto& each : seats()) broken_ |= is_missing(each) && each->is_busy();
-    for (const auto& each : seats()) {
-      if (broken_) {
-        each->mark_broken();
-      } else if (is_missing(each)) {
-        each->forget();
-      }
-    }
+    const auto is_taken = [this](const Seat& each) { return states_[each.id()] == state::taken; };
+    const bool a_lock_is_held = lock_.held() || housekeeping_lock_.held();
+    broken_ = adapt_seats_to_fork(seats(), is_taken,
+                                  broken_ || a_lock_is_held || Seat::scheme_type::traits.breaks_at_fork);
   }
 
   std::vector<std::unique_ptr<Seat>> seats_;
   atomic<std::size_t> used_{0};
-  // From here on, what changes whenever a thread comes or goes.
+  // The members from here on change whenever a thread joins or leaves.
   alignas(cache_line) spin_lock lock_;
   atomic<bool> any_abandoned_{false};
   std::vector<state> states_;
-  spin_lock house_lock_;
+  spin_lock housekeeping_lock_;
   bool broken_ = false;
   fork_watcher watcher_{[](void* self) { static_cast<registry*>(self)->after_fork(); }, this};
 };

@@ -1,8 +1,9 @@
 // Read phases that another thread can restart with one system call, and no signal.
 //
-// A search runs in a section (common/platform/sections.hpp), which the kernel abandons at a round, but also
-// at every preemption. A thread can therefore *expose* itself: its searches then run outside any section, and
-// only a round abandons them, by a signal. One that can have no sections is always exposed.
+// A search runs in a critical section of rseq (common/platform/rseq.hpp). The kernel abandons it at a
+// round, but also at every preemption. A thread whose searches keep being preempted can therefore switch to
+// signals: its searches then run outside any section, and only a round abandons them. A thread that cannot
+// have sections always uses signals.
 //
 // What a round promises. Each search that had begun before it either has returned, and all its stores are
 // visible to the caller, or is abandoned before its next access. Each that begins later sees all that the
@@ -13,8 +14,8 @@
 #include <cstdint>
 #include <utility>
 
+#include "common/platform/rseq.hpp"
 #include "common/platform/sanitizers.hpp"
-#include "common/platform/sections.hpp"
 #include "common/settings.hpp"
 #include "common/signals.hpp"
 
@@ -48,10 +49,10 @@ class restart_port {
   void open() {
     section_ = group_.use_sections_ ? detail::this_thread_section() : detail::thread_section{};
     signals_.open(on_signal, this);
-    section_.word != nullptr ? cover() : expose();
+    section_.word != nullptr ? use_rseq() : use_signals();
   }
   void close() {
-    exposed_.store(false, release);
+    uses_signals_.store(false, release);
     signals_.close();
   }
 
@@ -79,21 +80,26 @@ class restart_port {
 
   void recover() {
     has_entered_ = false;
-    if (is_exposed()) signal_port::rearm();
+    if (uses_signals()) signal_port::rearm();
   }
 
-  // These two are for between attempts.
-  void expose() {
+  // These two choose how later searches are restarted. Call them between attempts.
+  void use_signals() {
     mode_ = {&restartable_, 1, &after_signal_};
     // Pairs with restart_round::run(): either it signals us, or our search sees its unlinks.
-    store_and_fence(exposed_, true);
+    store_and_fence(uses_signals_, true);
   }
-  void cover() {
+  void use_rseq() {
     if (section_.word == nullptr) return;
     mode_ = section_;
-    exposed_.store(false, release);
+    uses_signals_.store(false, release);
   }
-  [[nodiscard]] bool is_exposed() const { return mode_.word == &restartable_; }
+  [[nodiscard]] bool uses_signals() const { return mode_.word == &restartable_; }
+
+  // The earlier names of those three.
+  void expose() { use_signals(); }
+  void cover() { use_rseq(); }
+  [[nodiscard]] bool is_exposed() const { return uses_signals(); }
 
   // In a search, calls `code()`, which touches no node but may block, throw or use another domain. Nothing
   // interrupts it. Instead the search is abandoned afterwards, if a round may have passed it by.
@@ -103,7 +109,7 @@ class restart_port {
     code();
     *mode_.resume = own;
     enter();
-    // A round that this misses comes after enter().
+    // A round that this load misses begins after enter(), and so restarts the search itself.
     const std::uint64_t rounds = group_.rounds_begun_.load(acquire);
     if (rounds == rounds_seen_) return;
     leave();
@@ -130,14 +136,14 @@ class restart_port {
     return &self.after_signal_;
   }
 
-  detail::thread_section mode_;  // section_, or its like for signals
+  detail::thread_section mode_;  // section_, or the equivalent for signals
   detail::thread_section section_;
   const restart_group& group_;
-  std::uint64_t rounds_seen_ = 0;  // begun before some search of ours
+  std::uint64_t rounds_seen_ = 0;  // the rounds that began before some search of ours
   atomic<std::uint64_t> restartable_{0};
   checkpoint after_signal_{};
   mutable bool has_entered_ = false;  // Only kept if the build checks for misuse.
-  alignas(cache_line) atomic<bool> exposed_{false};
+  alignas(cache_line) atomic<bool> uses_signals_{false};
   signal_port signals_;
 };
 
@@ -153,13 +159,13 @@ class restart_round {
     const auto peers = context.peers();
     for (std::size_t id = 0; id < peers.size(); ++id) {
       const restart_port& port = port_of(peers[id]);
-      if (id != context.id() && port.exposed_.load(acquire)) signals_.send(port.signals_);
+      if (id != context.id() && port.uses_signals_.load(acquire)) signals_.send(port.signals_);
     }
     if (group_.use_sections_) detail::restart_sections();
     signals_.await_delivery(group_.use_membarrier_);
   }
 
-  // Sent in the last round.
+  // The number of signals that the last round sent.
   [[nodiscard]] std::size_t signals() const { return signals_.signals(); }
 
  private:

@@ -1,14 +1,14 @@
-// One thread's share of a domain: its scheme object, and the duties that are the same under every scheme.
+// One thread's share of a domain: its scheme object, and the work that is the same under every scheme.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <new>
 #include <type_traits>
 
 #include "common/context.hpp"
-#include "common/platform/process.hpp"
+#include "common/host/fork.hpp"
+#include "common/host/pending_nodes.hpp"
 #include "common/try_allocating.hpp"
 
 namespace smr::detail {
@@ -25,13 +25,13 @@ struct no_transactions {
 template <class Context>
 class alignas(cache_line) seat {
   // The bits of state_. While all are clear, an operation starts and ends with one test each.
-  static constexpr std::size_t busy = 1;      // in an operation, joining, leaving or vacant
-  static constexpr std::size_t borrowed = 2;  // taken for one operation inside another
-  static constexpr std::size_t owes = 4;      // waiting_ or set_aside_ may hold nodes
-  static constexpr std::size_t broken = 8;    // by a fork
+  static constexpr std::size_t busy = 1;         // in an operation, joining, leaving or vacant
+  static constexpr std::size_t borrowed = 2;     // taken for one operation inside another
+  static constexpr std::size_t has_pending = 4;  // pending_ may hold nodes
+  static constexpr std::size_t broken = 8;       // by a fork
 
   std::size_t state_ = busy;
-  // Ahead of the scheme, whose constructor uses it.
+  // The context comes before the scheme, whose constructor uses it.
   Context context_;
   std::uint64_t adopt_every_;
   std::uint64_t until_adoption_;
@@ -43,11 +43,11 @@ class alignas(cache_line) seat {
                          transaction_port, no_transactions>;
 
   seat(std::size_t id, const settings& config, unsigned slots_in_use, registry<seat>& threads,
-       shared_pool& pool, typename scheme_type::shared& shared, typename port_type::shared& machine)
+       shared_pool& pool, typename scheme_type::shared& shared, typename port_type::shared& transactions)
       : context_(id, config, slots_in_use, threads, pool),
         adopt_every_(config.get("adopt_every")),
         until_adoption_(adopt_every_),
-        port(id, config, machine),
+        port(id, config, transactions),
         scheme(make_scheme(shared)) {}
 
   [[no_unique_address]] port_type port;
@@ -66,7 +66,7 @@ class alignas(cache_line) seat {
     }
     owner_ = this_thread_identity();
     compiler_fence();
-    state_ = owes | (for_one_operation ? borrowed : 0);
+    state_ = has_pending | (for_one_operation ? borrowed : 0);
   }
 
   void leave() {
@@ -78,7 +78,7 @@ class alignas(cache_line) seat {
     context_.threads_.vacate(id());
   }
 
-  // Marks the start of an operation, unless that takes enter_slowly().
+  // Marks the start of an operation. Returns false if the caller has to use enter_slowly() instead.
   bool try_enter() {
     if ((state_ | heap().backlog()) != 0) [[unlikely]]
       return false;
@@ -93,8 +93,8 @@ class alignas(cache_line) seat {
     state_ |= busy;
     compiler_fence();
     heap().free_some();
-    if ((state_ & owes) != 0) [[unlikely]]
-      catch_up();
+    if ((state_ & has_pending) != 0) [[unlikely]]
+      retire_pending_in_own_operation();
   }
 
   void begin_op() {
@@ -123,7 +123,7 @@ class alignas(cache_line) seat {
       adopt_orphans();
   }
 
-  // Only for when no thread is left in the domain, so that everything is safe.
+  // Frees all garbage. No thread may be left in the domain, so that every node is safe.
   void release_all() {
     drain([this](retired_node node) { heap().release(node); });
     heap().free_backlog();
@@ -137,11 +137,10 @@ class alignas(cache_line) seat {
 
   [[nodiscard]] bool is_busy() const { return (state_ & busy) != 0; }
 
-  // These three are for the child of a fork.
+  // These three are for common/host/fork.hpp.
   [[nodiscard]] bool is_own() const { return owner_ == this_thread_identity(); }
   void mark_broken() { state_ |= broken; }
-  // Leaves on behalf of an idle thread.
-  void forget() {
+  void leave_for_lost_thread() {
     state_ = busy;
     leave_scheme();
     context_.threads_.vacate(id());
@@ -177,86 +176,63 @@ class alignas(cache_line) seat {
     if ((state_ & borrowed) != 0) leave();
   }
 
-  // A scheme that runs out of memory still has all its nodes, unless the exception names one.
   [[gnu::always_inline]] void absorb_bad_alloc(const auto& work) {
     try {
       work();
     } catch (...) {
-      on_failure();
+      on_exception();
     }
   }
 
-  // Apart, or each retire would grow too large to be inlined.
-  [[gnu::cold, gnu::noinline]] void on_failure() {
-    try {
-      throw;
-    } catch (const no_room_for& failure) {
-      set_aside(failure.node);
-    } catch (const std::bad_alloc&) {
-    }
+  // This is a function of its own because each retire would otherwise grow too large to be inlined.
+  [[gnu::cold, gnu::noinline]] void on_exception() {
+    if (pending_.keep_node_of_exception()) state_ |= has_pending;
   }
 
   [[gnu::always_inline]] void hand_to_scheme(retired_node node, auto... order) {
     absorb_bad_alloc([this, node, order...] { scheme.retire(node, order...); });
   }
 
-  // Leaks the node only if one operation has overrun the reserve and there is still no memory.
-  void set_aside(retired_node node) {
-    state_ |= owes;
-    if (set_aside_count_ < set_aside_.size()) {
-      set_aside_[set_aside_count_++] = node;
-    } else {
-      waiting_.try_push(node);
-    }
+  // Runs inside an operation, and stops as soon as the scheme runs out of memory again. Retiring a node a
+  // second time is safe under every scheme: it only makes the node look more recently unlinked.
+  void retire_pending() {
+    state_ &= ~has_pending;
+    while (!pending_.empty() && (state_ & has_pending) == 0) hand_to_scheme(pending_.pop());
   }
 
-  // Inside an operation. Retiring a node again is safe under every scheme: it only makes the node look more
-  // recently unlinked.
-  void retire_waiting() {
-    state_ &= ~owes;
-    while (set_aside_count_ != 0 && (state_ & owes) == 0) hand_to_scheme(set_aside_[--set_aside_count_]);
-    while (!waiting_.empty() && (state_ & owes) == 0) {
-      rare_path<"adoption">();
-      hand_to_scheme(waiting_.pop());
-    }
-  }
-
-  // In an operation of its own, which also lets the scheme reclaim while all others are being turned away.
-  [[gnu::cold, gnu::noinline]] void catch_up() {
-    if (set_aside_count_ == 0 && waiting_.empty()) {
-      state_ &= ~owes;
+  // The operation of its own also lets the scheme reclaim while the caller's operations are being refused.
+  [[gnu::cold, gnu::noinline]] void retire_pending_in_own_operation() {
+    if (pending_.empty()) {
+      state_ &= ~has_pending;
       return;
     }
     begin_op();
-    retire_waiting();
+    retire_pending();
     end_op(0);
-    if (set_aside_count_ <= set_aside_.size() / 4) return;
+    if (!pending_.is_running_out()) return;
     exit();
     throw std::bad_alloc();
   }
 
   void drain(auto take) {
     scheme.drain(take);
-    waiting_.drain(take);
-    while (set_aside_count_ != 0 && has_room(take)) take(set_aside_[--set_aside_count_]);
+    pending_.drain(take);
   }
 
   [[gnu::noinline]] void adopt_orphans() {
     until_adoption_ = adopt_every_;
-    const adopter take(waiting_);
+    const adopter take = pending_.for_adoption();
     context_.threads_.try_clean_abandoned([&](seat& vacant) {
       if (!has_room(take)) return false;
       const bool drained = try_allocating([&] { vacant.drain(take); });
       vacant.heap().free_backlog();
       return drained && has_room(take);
     });
-    retire_waiting();
+    retire_pending();
   }
 
   alignas(cache_line) std::uintptr_t owner_ = 0;
-  bag waiting_;  // adopted, and not yet given to the scheme
-  std::size_t set_aside_count_ = 0;
-  std::array<retired_node, 128> set_aside_;  // retired when the scheme had no memory for them
+  pending_nodes pending_;
 };
 
 }  // namespace smr::detail

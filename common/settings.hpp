@@ -62,7 +62,7 @@ struct tunable {
 
 namespace detail {
 
-// Either 0 or, by default, 1.
+// A tunable that is on or off, and on by default.
 constexpr tunable switch_tunable(std::string_view name, std::string_view meaning) {
   return {.name = name, .value = 1, .least = 0, .most = 1, .stress_most = 1, .meaning = meaning};
 }
@@ -78,7 +78,8 @@ constexpr auto concat(const std::array<T, First>& first, const std::array<T, Sec
   return both;
 }
 
-// Its functions are cold, as are the domain's for setting up: optimizing them would slow every build.
+// Its functions are marked as cold, like those that set up a domain, because optimizing them would slow every
+// build.
 class settings {
  public:
   struct entry {
@@ -97,7 +98,7 @@ class settings {
   std::uint64_t max_key_range = UINT64_MAX;
   // If not 0, keys are stored and compared as text of this length. It too takes a domain `with_value_bytes`.
   std::size_t key_bytes = 0;
-  // Added to every node, and never touched. It too takes such a domain.
+  // Bytes that are added to every node and never touched. This too takes a domain `with_value_bytes`.
   std::size_t node_padding = 0;
 
   [[nodiscard]] bool enlarges_nodes() const {

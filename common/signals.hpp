@@ -20,8 +20,8 @@
 #include <string>
 #include <vector>
 
+#include "common/host/process.hpp"
 #include "common/platform/checkpoint.hpp"
-#include "common/platform/process.hpp"
 #include "common/platform/signals.hpp"
 #include "common/settings.hpp"
 #include "common/sync.hpp"
@@ -54,7 +54,7 @@ class signal_port {
 
   // open() and close() are for the owning thread, in its scheme's join() and leave().
   void open(listener on_signal, void* owner) {
-    detail::install_signal_handler(handle, readdress);
+    detail::install_signal_handler(handle, update_addresses_after_fork);
     on_signal_ = on_signal;
     owner_ = owner;
     next_ = detail::signal_cookie();
@@ -68,7 +68,7 @@ class signal_port {
 
   void close() {
     address_.store(0, seq_cst);
-    acknowledgements_.fetch_add(1, seq_cst);  // Frees a round that still saw the address.
+    acknowledgements_.fetch_add(1, seq_cst);  // This ends the wait of a round that still saw the address.
     void** from = &detail::signal_cookie();
     while (*from != this && *from != nullptr) from = &static_cast<signal_port*>(*from)->next_;
     // The child of a fork also closes the ports of the threads that it lacks.
@@ -90,7 +90,7 @@ class signal_port {
         // One jump cannot restart both.
         if (resume != nullptr)
           detail::stop_program("a read phase was nested inside that of another operation");
-        resume = port.unless_unwinding(wanted);
+        resume = port.postpone_if_unwinding(wanted);
       }
       // Pairs with await_acknowledgements(), and publishes all that the thread has stored so far.
       port.acknowledgements_.fetch_add(1, seq_cst);
@@ -101,12 +101,12 @@ class signal_port {
     if (resume != nullptr) resume->jump();
   }
 
-  // See may_throw.
-  checkpoint* unless_unwinding(checkpoint* wanted) {
+  // Returns `wanted`, or null while an exception is in flight. See common/host/may_throw.hpp.
+  checkpoint* postpone_if_unwinding(checkpoint* wanted) {
     const int before = exceptions_before_.load(relaxed);
     if (before == unwatched) return wanted;
     if (std::uncaught_exceptions() > before) {
-      put_off_.store(reinterpret_cast<std::uintptr_t>(wanted), relaxed);
+      postponed_restart_.store(reinterpret_cast<std::uintptr_t>(wanted), relaxed);
       return nullptr;
     }
     for_each_own([](signal_port& port) { port.exceptions_before_.store(unwatched, relaxed); });
@@ -118,7 +118,7 @@ class signal_port {
       visit(*static_cast<signal_port*>(at));
   }
 
-  static void readdress() {
+  static void update_addresses_after_fork() {
     for_each_own([](signal_port& port) { port.address_.store(detail::this_thread_address(), relaxed); });
   }
 
@@ -127,54 +127,11 @@ class signal_port {
   atomic<std::uint64_t> address_{0};  // 0 while closed
   atomic<std::uint64_t> acknowledgements_{0};
   atomic<int> exceptions_before_{unwatched};
-  atomic<std::uintptr_t> put_off_{0};  // a checkpoint
+  atomic<std::uintptr_t> postponed_restart_{0};
   listener on_signal_ = nullptr;
   void* owner_ = nullptr;
   void* next_ = nullptr;  // the same thread's port in another domain
 };
-
-namespace detail {
-
-// Around code in a read phase that touches no node, but may throw. A jump out of the unwinder would leave the
-// exception in flight for ever, so it is put off: until the code returns, or for good if the exception
-// leaves.
-class may_throw {
- public:
-  // `end_read_phase()` runs while an exception is leaving.
-  static void call(const auto& code, const auto& end_read_phase) {
-    // Not a catch clause, inside which the exception would no longer count as in flight.
-    struct on_unwinding {
-      decltype(end_read_phase) end;
-      bool returned = false;
-      ~on_unwinding() {
-        if (returned) return;
-        end();
-        watch(signal_port::unwatched);
-      }
-    } guard{end_read_phase};
-    watch(std::uncaught_exceptions());
-    code();
-    guard.returned = true;
-    if (checkpoint* due = watch(signal_port::unwatched)) due->jump();
-  }
-
- private:
-  // Returns the jump that was put off, if any.
-  static checkpoint* watch(int exceptions_before) {
-    checkpoint* due = nullptr;
-    compiler_fence();
-    signal_port::for_each_own([&](signal_port& port) {
-      if (const std::uintptr_t wanted = port.put_off_.load(relaxed))
-        due = reinterpret_cast<checkpoint*>(wanted);
-      port.put_off_.store(0, relaxed);
-      port.exceptions_before_.store(exceptions_before, relaxed);
-    });
-    compiler_fence();
-    return due;
-  }
-};
-
-}  // namespace detail
 
 // The sending end: begin(), send() to each port, then one of the two ways to wait. The targets may leave
 // meanwhile. If the host has replaced our handler, the round puts it back and sends its signals again.

@@ -27,7 +27,8 @@ class snapshot {
 
   [[nodiscard]] bool any_within(std::uintptr_t least, std::uintptr_t most) const {
     if (words_.empty()) return incomplete_;
-    // Not std::upper_bound, whose branches a scan would mispredict for every other node.
+    // This binary search has no branch. A scan would mispredict those of std::upper_bound for every other
+    // node.
     const std::uintptr_t* last = words_.data();
     for (std::size_t count = words_.size(); count > 1; count -= count / 2)
       last = last[count / 2] <= most ? last + count / 2 : last;

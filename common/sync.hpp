@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "common/platform/atomic.hpp"
-#include "common/platform/sections.hpp"
+#include "common/platform/rseq.hpp"
 #include "common/platform/trace.hpp"
 
 namespace smr {

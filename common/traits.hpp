@@ -9,14 +9,37 @@ namespace smr {
 
 enum class progress { blocking, lock_free, wait_free };
 
+// What keeps a node from being freed while a reader uses it.
+enum class protection_kind {
+  // Everything that an operation reaches is safe until it ends, as under epochs.
+  whole_operation,
+  // protect() publishes a node in a slot, and the structure then checks that the node is still linked.
+  validated_slots,
+  // protect() publishes a node in a slot, and restarts the read phase if it was too late to do so.
+  restarting_slots,
+  // Everything is safe during a read phase, and afterwards only the nodes that it reserved.
+  reservations,
+  // A node is safe inside a hardware transaction.
+  transactions,
+};
+
+// Where a read phase can be abandoned and started again.
+enum class restart_kind {
+  never,
+  cooperative,   // Only where it calls the scheme, such as in protect() or waypoint().
+  asynchronous,  // At any instruction, by a signal or by the kernel.
+};
+
+// A scheme declares the fields. The rest of the library reads protection() and restart(), which follow from
+// them. New fields go last, because designated initializers must keep their order.
 struct scheme_traits {
   // Garbage stays bounded while a thread is stalled inside an operation.
   bool bounds_garbage = false;
-  // Of reclamation as a whole, so a scheme that one stalled thread can stop is blocking.
+  // The progress of reclamation as a whole, so a scheme that one stalled thread can stop is blocking.
   smr::progress progress = smr::progress::blocking;
   // protect() covers only a node that was still linked when it returned; traversals have to check that.
   bool validates = false;
-  // A read phase can be abandoned at any instruction and started again.
+  // A read phase can be abandoned and started again.
   bool neutralizes = false;
   // An update can be abandoned too, and the structure has to find out what became of it.
   bool needs_recovery = false;
@@ -30,14 +53,39 @@ struct scheme_traits {
   std::string_view missing_package;
   // The child of a fork() cannot use it, even if every other thread was idle.
   bool breaks_at_fork = false;
-  // protect() covers its target with no check by the structure, or else starts the read phase again. So the
-  // scheme neutralizes, but what it keeps afterwards are the slots and not the reservations.
+  // With `neutralizes`: protect() covers its target with no check by the structure, or else starts the read
+  // phase again. What stays safe afterwards are the slots, and not the reservations.
   bool uses_slots = false;
   // A reader may leave an unlinked node only because its remover protects the nodes that it points to.
   bool needs_frontier = false;
+  // With `neutralizes`: no signal interrupts a read phase. It starts again only where it calls the scheme.
+  bool restarts_cooperatively = false;
 
-  // A read phase can be abandoned at any instruction, and not only in protect().
-  [[nodiscard]] constexpr bool interrupts() const { return neutralizes && !uses_slots; }
+  [[nodiscard]] constexpr protection_kind protection() const {
+    if (validates) return protection_kind::validated_slots;
+    if (uses_slots) return protection_kind::restarting_slots;
+    if (neutralizes) return protection_kind::reservations;
+    return needs_transactions ? protection_kind::transactions : protection_kind::whole_operation;
+  }
+
+  [[nodiscard]] constexpr restart_kind restart() const {
+    if (!neutralizes) return restart_kind::never;
+    return uses_slots || restarts_cooperatively ? restart_kind::cooperative : restart_kind::asynchronous;
+  }
+
+  // Whether protect() fills a slot.
+  [[nodiscard]] constexpr bool has_slots() const {
+    return protection() == protection_kind::validated_slots ||
+           protection() == protection_kind::restarting_slots;
+  }
+
+  // Whether each read phase has to begin at a root or a waypoint, and must not write.
+  [[nodiscard]] constexpr bool restarts_from_root() const {
+    return protection() == protection_kind::reservations || restart() == restart_kind::asynchronous;
+  }
+
+  // The earlier name of restarts_from_root().
+  [[nodiscard]] constexpr bool interrupts() const { return restarts_from_root(); }
 };
 
 // Something that a structure either provides, or lacks for a reason that completes a sentence.
@@ -63,9 +111,10 @@ struct structure_traits {
   offer recovery = lacking("it has no descriptors from which to finish an interrupted update");
   offer transactions = lacking("it follows links outside any transaction, where nothing stops a late reader");
   offer frontier = lacking("it unlinks nodes without naming the ones that they still point to");
-  // Not a matter of the scheme: whether it honours `settings::value_bytes`.
+  // These two do not depend on the scheme. They say whether the structure honours `settings::value_bytes` and
+  // `settings::key_bytes`.
   offer value_bytes = lacking("it does not read its values through `value_of`");
-  offer key_bytes = lacking("its searches compare only integers");  // Likewise, `settings::key_bytes`.
+  offer key_bytes = lacking("its searches compare only integers");
 };
 
 namespace detail {
@@ -93,9 +142,11 @@ constexpr sentence why_unsound(const scheme_traits& scheme, const structure_trai
     offer reply;
   } terms[] = {
       {scheme.needs_recovery, "can interrupt an update", structure.recovery},
-      {scheme.neutralizes, "restarts readers", structure.restart},
-      {scheme.validates, "protects only nodes that are still linked", structure.validation},
-      {scheme.uses_slots, "protects only the nodes in a thread's slots", structure.validation},
+      {scheme.restart() != restart_kind::never, "restarts readers", structure.restart},
+      {scheme.protection() == protection_kind::validated_slots, "protects only nodes that are still linked",
+       structure.validation},
+      {scheme.protection() == protection_kind::restarting_slots,
+       "protects only the nodes in a thread's slots", structure.validation},
       {scheme.needs_frontier, "has each remover protect the frontier", structure.frontier},
       {scheme.needs_transactions, "protects only what is read inside transactions", structure.transactions},
   };

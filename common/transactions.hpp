@@ -62,7 +62,7 @@ class split_operation : detail::anchor_frame<Context::slots>, detail::operation<
       if (const auto result = from_the_root()) return *result;
       rare_path<"split operation restarts">();
       drop_anchors();
-      if (hopeless_ || restarts == port().restarts_) break;
+      if (out_of_attempts_ || restarts == port().restarts_) break;
     }
     const fallback_guard alone(*this);
     return from_the_root().value();
@@ -169,7 +169,7 @@ class split_operation : detail::anchor_frame<Context::slots>, detail::operation<
       // Meeting the lock is not a failure, or one fallback would drag all threads after it.
       if (outcome != tx_outcome::locked && shorten(++failures)) failures = 0;
     }
-    hopeless_ = true;
+    out_of_attempts_ = true;
     return std::nullopt;
   }
 
@@ -211,7 +211,7 @@ class split_operation : detail::anchor_frame<Context::slots>, detail::operation<
   unsigned changed_from_ = 0;  // the slots that the current transaction has written
   unsigned changed_to_ = 0;
   bool at_root_ = true;
-  bool hopeless_ = false;  // a transaction has used up its attempts
+  bool out_of_attempts_ = false;  // a transaction has used up its attempts
   bool exclusive_ = false;
 };
 

@@ -73,7 +73,7 @@ class abtree {
 
   bool erase(thread& self, key_type key) {
     require_key(key);
-    tree_.repay(self, rebalancer());
+    tree_.finish_postponed_repair(self, rebalancer());
     edit plan;
     const bool erased = tree_.update(
         self, 2, plan,
@@ -93,7 +93,7 @@ class abtree {
 
   [[nodiscard]] inspection inspect() const {
     inspection found;
-    const bool relaxed_balance = tree_.owes_repairs();
+    const bool relaxed_balance = tree_.has_postponed_repairs();
     std::optional<std::uint64_t> leaf_depth;
     for (std::vector<subtree> pending{{tree_.root(), 1, max_key + 1, 0}}; !pending.empty();) {
       const subtree at = pending.back();
@@ -151,7 +151,7 @@ class abtree {
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
     require_key(key);
-    tree_.repay(self, rebalancer());
+    tree_.finish_postponed_repair(self, rebalancer());
     edit plan;
     tree_.update(
         self, 2, plan,

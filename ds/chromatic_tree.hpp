@@ -48,7 +48,7 @@ class chromatic_tree {
   // A copy of the sibling replaces the parent, and carries the weight of both.
   bool erase(thread& self, key_type key) {
     require_key(key);
-    tree_.repay(self, rebalancer());
+    tree_.finish_postponed_repair(self, rebalancer());
     removal plan{};
     const bool erased = tree_.update(
         self, 4, plan,
@@ -77,7 +77,7 @@ class chromatic_tree {
       bool must_be_black;
     };
     inspection found;
-    const bool relaxed_balance = tree_.owes_repairs();
+    const bool relaxed_balance = tree_.has_postponed_repairs();
     std::optional<std::uint64_t> path_weight;
     for (std::vector<subtree> pending{{tree_.root(), 0, sentinel + 1, 0, 0, true}}; !pending.empty();) {
       const auto [top, least, above, depth, blacks_above, must_be_black] = pending.back();
@@ -123,7 +123,7 @@ class chromatic_tree {
   template <bool Replace>
   bool add(thread& self, key_type key, value_type value) {
     require_key(key);
-    tree_.repay(self, rebalancer());
+    tree_.finish_postponed_repair(self, rebalancer());
     addition plan{};
     tree_.update(
         self, 2, plan,

@@ -45,7 +45,7 @@ class crturn_queue {
       .restart = offered,
       .recovery =
           lacking("finishing a request takes helping others, on nodes that cannot be named in advance"),
-      .frontier = offered};  // It is empty, as look() checks that the head has not moved.
+      .frontier = offered};  // It is empty, as read_front() checks that the head has not moved.
   static constexpr std::size_t node_bytes = sizeof(node);
   static constexpr std::size_t bytes_per_key = sizeof(node);
 
@@ -81,7 +81,8 @@ class crturn_queue {
     }
   }
 
-  // Inlined, or g++ returns the result through the stack, and the load of it waits for a narrower store.
+  // This is inlined. Otherwise g++ returns the result through the stack, and the load of it waits for a
+  // narrower store.
   [[gnu::always_inline]] std::optional<value_type> pop(thread& self) {
     operation op(self, *this);
     const auto me = static_cast<thread_id>(self.id());
@@ -166,7 +167,7 @@ class crturn_queue {
 
   // One round of an enqueue. Returns the node after `tail`, which the tail has then reached.
   node* append_after(node* tail) {
-    // First, or the same node would be appended again.
+    // This comes first. Otherwise the same node would be appended again.
     link<node>& served = enqueuers_[tail->enqueuer];
     if (served.load(seq_cst) == tail) served.cas(tail, nullptr);
     node_ptr waiting;
@@ -181,7 +182,7 @@ class crturn_queue {
   }
 
   // Part of a read phase.
-  front look(operation& op) {
+  front read_front(operation& op) {
     node* head = hold(op, head_);
     if (head == nullptr || tail_.load(seq_cst) == head) return {head, nullptr};
     std::optional<node_ptr> first = op.try_protect(1, head->next, head);
@@ -193,7 +194,7 @@ class crturn_queue {
   // Runs rounds until our `help` is no longer `last`. Fails on seeing the queue empty.
   bool await_turn(operation& op, thread_id me, node_ptr last) {
     while (dequeuers_[me].help.load(seq_cst) == last) {
-      front at = op.read_phase([this, &op] { return look(op); });
+      front at = op.read_phase([this, &op] { return read_front(op); });
       if (at.head == nullptr) continue;
       if (at.first == nullptr) return false;
       serve(op, at, me, nobody);
@@ -205,13 +206,13 @@ class crturn_queue {
   // node has a dequeuer, whoever it is, the helper can do no harm.
   void give_up(operation& op, thread_id me, node_ptr last) {
     tso_fence();  // Pairs with is_open(): we must find the head at least where such a helper did.
-    front at = op.read_phase([this, &op] { return look(op); });
+    front at = op.read_phase([this, &op] { return read_front(op); });
     if (at.first != nullptr && dequeuers_[me].help.load(seq_cst) == last) serve(op, at, me, me);
   }
 
   // searchNext and casDeqAndHead. If no request is open, the first node goes to `fallback`.
   void serve(operation& op, const front& at, thread_id me, thread_id fallback) {
-    if (at.first.marked()) return pass(at.head, at.first.get());
+    if (at.first.marked()) return advance_head(at.head, at.first.get());
     node* first = at.first.plain();
     thread_id owner = first->dequeuer.load(seq_cst);
     if (owner == nobody) {
@@ -226,7 +227,7 @@ class crturn_queue {
     } else if (!deliver(op, at, owner)) {
       return;
     }
-    pass(at.head, first);
+    advance_head(at.head, first);
   }
 
   // Returns whether the head may still have to be moved.
@@ -234,13 +235,14 @@ class crturn_queue {
     rare_path<"dequeue for another thread">();
     link<node>& help = dequeuers_[owner].help;
     std::optional<node_ptr> previous = op.read_phase([&]() -> std::optional<node_ptr> {
-      if constexpr (Domain::scheme.neutralizes) {
+      if constexpr (Domain::restart != restart_kind::never) {
         // This read phase has dropped the reservations of the last, so it finds the nodes again.
-        front now = look(op);
+        front now = read_front(op);
         if (now.head != at.head || now.first != at.first || now.first->dequeuer.load(seq_cst) != owner)
           return {};
       }
-      // Protected, or its address could be delivered anew before our CAS. Any change is the delivery itself.
+      // The node is protected, because its address could otherwise be delivered again before our CAS. Any
+      // change of the link is the delivery itself.
       const node_ptr seen = op.try_protect(2, help).value_or(at.first);
       op.reserve(seen.get());
       return seen;
@@ -251,8 +253,9 @@ class crturn_queue {
   }
 
   // `first` must have been delivered.
-  void pass(node* head, node* first) {
-    if constexpr (Domain::scheme.validates) head->next.store(node_ptr(first).with_mark());
+  void advance_head(node* head, node* first) {
+    if constexpr (Domain::protection == protection_kind::validated_slots)
+      head->next.store(node_ptr(first).with_mark());
     head_.cas(head, first);
   }
 
@@ -260,7 +263,7 @@ class crturn_queue {
   void move_head_to(operation& op, node* mine) {
     if (head_.load(seq_cst) == mine) return;
     node* head = op.read_phase([this, &op] { return hold(op, head_); });
-    if (head != nullptr && head->next.load().get() == mine) pass(head, mine);
+    if (head != nullptr && head->next.load().get() == mine) advance_head(head, mine);
   }
 
   Domain& domain_;

@@ -117,7 +117,7 @@ class dgt_tree {
   }
 
  private:
-  // Kept in one word, or g++ takes the halves apart at every level of a search.
+  // The two versions are kept in one word. Otherwise g++ takes the halves apart at every level of a search.
   class noted_versions {
    public:
     noted_versions(versions both = {}) : word_(std::bit_cast<std::uint64_t>(both)) {}
@@ -176,10 +176,11 @@ class dgt_tree {
             .grandparent_versions{},
             .parent_versions{}};
     for (unsigned slot = 0;; slot = slot == 2 ? 0 : slot + 1) {
-      // Before the link, so that an unchanged version proves an unchanged link.
+      // The versions are read before the link, so that an unchanged version proves an unchanged link.
       if constexpr (NoteVersions) at.parent_versions = at.parent->locks.load();
       const child_ptr child = tree::follow(op, slot, at.parent, key);
-      if (Domain::scheme.validates && at.parent->removal().is_set()) [[unlikely]] {
+      if (Domain::protection == protection_kind::validated_slots && at.parent->removal().is_set())
+          [[unlikely]] {
         // The links of a removed node are frozen, and their targets may have been freed long ago.
         rare_path<"restart from a removed node">();
         pause.wait();

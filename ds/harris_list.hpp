@@ -41,7 +41,7 @@ class harris_search {
     }
   }
 
-  static std::optional<list_window<node>> look(operation& op, link<node>& head, auto goal) {
+  static std::optional<list_window<node>> search_read_only(operation& op, link<node>& head, auto goal) {
     const std::optional<window> at = locate<false>(op, head, goal);
     if (!at || at->run != at->curr) return std::nullopt;
     return *at;
@@ -67,7 +67,7 @@ class harris_search {
       if (!at.next.marked()) [[likely]] {
         if (!is_below(at.curr, goal)) [[unlikely]]
           break;
-        pass(goal, at.curr);
+        visit_passed(goal, at.curr);
         at.prev = at.curr;
         at.from = &at.curr->next;
         at.run = at.curr = at.next.plain();
@@ -78,7 +78,7 @@ class harris_search {
       }
       rare_path<"step over a marked node">();
       // The links of a run are frozen, so while its first node is in the list, so is all that follows.
-      if (Domain::scheme.validates && at.from->load() != at.run) [[unlikely]] {
+      if (Domain::protection == protection_kind::validated_slots && at.from->load() != at.run) [[unlikely]] {
         rare_path<"local recovery">();
         at.next = op.protect(next_slot, *at.from, at.prev);
         if (at.next.marked()) return std::nullopt;

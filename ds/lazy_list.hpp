@@ -159,7 +159,7 @@ class lazy_list {
     unsigned hops = 0;
     for (node* pred = start(op, head);; slot ^= 1) {
       node* curr = op.protect(slot, pred->next, pred).plain();
-      if (Domain::scheme.validates && pred->removal().is_set()) [[unlikely]] {
+      if (Domain::protection == protection_kind::validated_slots && pred->removal().is_set()) [[unlikely]] {
         // The link of a removed node is frozen, and its target may have been freed long ago.
         rare_path<"restart from a removed node">();
         pause.wait();

@@ -204,7 +204,7 @@ class lazy_skip_list {
     node* pred = head_;
     for (unsigned level = heights_.max() - 1;;) {
       node* succ = op.protect((Forget ? 0 : 2 * level) + turn, pred->next(level), pred).plain();
-      if (Domain::scheme.validates && pred->removal().is_set()) [[unlikely]] {
+      if (Domain::protection == protection_kind::validated_slots && pred->removal().is_set()) [[unlikely]] {
         // The links of a removed node are frozen, and their targets may have been freed long ago.
         rare_path<"restart from a removed node">();
         pause.wait();
@@ -228,7 +228,7 @@ class lazy_skip_list {
     });
     while (at->key < query.end()) {
       const std::uint32_t state = at->state();
-      // Its heir may be on the upper levels already, where a lookup would find it.
+      // Its replacement may be on the upper levels already, where a lookup would find it.
       if (state == replaced && at->key != first) return query.skip_to(at->key);
       if (state == live || state == replaced) query.add(at->key, op.value_of(at));
       const node* left = at;
@@ -291,41 +291,42 @@ class lazy_skip_list {
     return false;
   }
 
-  // Takes `victim` out, and puts `heir`, if there is one, in its place. Fails if another thread marks it
-  // first.
-  bool try_remove(operation& op, path& at, node* victim, node* heir) {
+  // Takes `victim` out, and puts `replacement`, if there is one, in its place. Fails if another thread marks
+  // it first.
+  bool try_remove(operation& op, path& at, node* victim, node* replacement) {
     victim->lock.lock();
     if (victim->state() != live) {
       victim->lock.unlock();
-      if (heir != nullptr) op.discard(heir);
+      if (replacement != nullptr) op.discard(replacement);
       return false;
     }
     // From here on only this thread can retire the victim, so it needs no slot and no reservation.
-    victim->set_state(heir != nullptr ? replaced : deleted);
+    victim->set_state(replacement != nullptr ? replaced : deleted);
     const auto frontier = [victim](const auto& keep) {
       for (unsigned level = victim->height(); level-- > 0;) keep(victim->next(level).load().plain());
     };
-    const auto swing = [&at, victim, heir] { return try_unlink(at, victim, heir); };
+    const auto swing = [&at, victim, replacement] { return try_unlink(at, victim, replacement); };
     for (backoff pause; !op.unlink(frontier, swing); pause.wait()) search(op, victim->key, at);
     victim->lock.unlock();
     op.retire(victim);
     return true;
   }
 
-  static bool try_unlink(path& at, node* victim, node* heir) {
+  static bool try_unlink(path& at, node* victim, node* replacement) {
     const unsigned height = victim->height();
     std::fill_n(at.succs, height, victim);
     const path_lock guard(at, height);
     if (!guard.valid()) return false;
-    if (heir != nullptr) {
-      heir->lock.lock();  // It is live at once, so updates must be kept off it until it is on every level.
+    if (replacement != nullptr) {
+      replacement->lock
+          .lock();  // It is live at once, so updates must be kept off it until it is on every level.
       for (unsigned level = 0; level < height; ++level)
-        heir->next(level).store(victim->next(level).load(), relaxed);
+        replacement->next(level).store(victim->next(level).load(), relaxed);
     }
     for (unsigned level = height; level-- > 0;) {
-      at.preds[level]->next(level).store(heir != nullptr ? heir : victim->next(level).load());
+      at.preds[level]->next(level).store(replacement != nullptr ? replacement : victim->next(level).load());
     }
-    if (heir != nullptr) heir->lock.unlock();
+    if (replacement != nullptr) replacement->lock.unlock();
     return true;
   }
 

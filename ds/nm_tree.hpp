@@ -131,7 +131,8 @@ class nm_tree {
         at.ancestor = at.parent;
         at.parent = at.successor = static_cast<router*>(at.edge.plain());
         slots = {.ancestor = slots.parent, .successor = 1U << slot, .parent = 1U << slot};
-      } else if (Domain::scheme.validates && at.ancestor->toward(key).load() != at.successor) {
+      } else if (Domain::protection == protection_kind::validated_slots &&
+                 at.ancestor->toward(key).load() != at.successor) {
         rare_path<"restart from a removed chain">();
         at.parent = &root_;
         slots = {};
@@ -195,7 +196,7 @@ class nm_tree {
     op.retire_after_cas(fork);
   }
 
-  // After an update has found the edge to its leaf changed or marked.
+  // Called after an update has found the edge to its leaf changed or marked.
   [[gnu::noinline]] static void help(operation& op, const seek_record& at, key_type key) {
     if (!at.parent->toward(key).load().marked()) return;
     rare_path<"clean up for another thread">();

@@ -118,7 +118,7 @@ class occ_tree {
     for (;;) {
       node* child = op.protect(at.parent_slot ^ 1, at.parent->child[at.side], at.parent).plain();
       if (child == nullptr) return parent_stands();
-      if (Domain::scheme.validates && !parent_stands()) return false;
+      if (Domain::protection == protection_kind::validated_slots && !parent_stands()) return false;
       if (child->key == key) {
         at.found = child;
         return true;
@@ -142,7 +142,7 @@ class occ_tree {
 
   // In order of keys, with the validation of descend(). Gives up where that would fail.
   void scan(operation& op, detail::range_query<Domain>& query) {
-    detail::trail<Domain, stop, traits.slots> pending;
+    detail::pending_forks<Domain, stop, traits.slots> pending;
     const stop root{&holder_, 0, query.end(), 0};
     for (stop at = root; !query.done();) {
       const key_type own = at.top->key;
@@ -159,7 +159,8 @@ class occ_tree {
       if (above < at.above) pending.push(at);
       const unsigned slot = pending.slot_below(at);
       node* below = op.protect(slot, at.top->child[side], at.top).plain();
-      if ((below == nullptr || Domain::scheme.validates) && !at.stands()) return;
+      if ((below == nullptr || Domain::protection == protection_kind::validated_slots) && !at.stands())
+        return;
       if (below == nullptr) {
         query.skip_to(above);
         at = pending.pop_or(root);

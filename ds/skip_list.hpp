@@ -109,7 +109,7 @@ class skip_list {
       node* victim = at.template search<goal::whole_tower>(0);
       if (victim == nullptr) return false;
       mark_upper_levels(victim);
-      // Losing does not mean that the key is gone, as the winner may be a put.
+      // A failure does not mean that the key is gone, as the thread that won may be doing a put.
       if (!mark_bottom(victim, nullptr)) continue;
       const unsigned height = victim->height;
       if (unlink_tower(op, at, victim, nullptr) < height) at.search_again(0);
@@ -197,30 +197,31 @@ class skip_list {
     return !seen.marked() && (seen == successor || own.cas(seen, successor));
   }
 
-  // Unlinked levels too. So an unmarked link at any level proves that the levels below it are unmarked.
+  // It marks the levels that are not linked too. So an unmarked link at any level proves that the levels
+  // below it are unmarked.
   static void mark_upper_levels(node* victim) {
     for (unsigned level = victim->height - 1; level > 0; --level)
       victim->next(level).word().fetch_or(1, seq_cst);
     tso_fence();  // Pairs with raise().
   }
 
-  // Deletes `victim`, and inserts its `heir` if it has one. Fails if it has been deleted already.
-  static bool mark_bottom(node* victim, node* heir) {
+  // Deletes `victim`, and inserts its `replacement` if it has one. Fails if it has been deleted already.
+  static bool mark_bottom(node* victim, node* replacement) {
     for (;;) {
       const marked_ptr<node> next = victim->next(0).load();
       if (next.marked()) return false;
-      if (heir != nullptr) heir->next(0).store(next, relaxed);
-      if (victim->next(0).cas(next, (heir != nullptr ? heir : next).with_mark())) return true;
+      if (replacement != nullptr) replacement->next(0).store(next, relaxed);
+      if (victim->next(0).cas(next, (replacement != nullptr ? replacement : next).with_mark())) return true;
     }
   }
 
-  // Takes `victim` out of each level where the search left it, and puts in its `heir` if it has one. Returns
-  // how many levels that worked for, from the bottom; any others are left to a search.
-  static unsigned unlink_tower(operation& op, path& at, node* victim, node* heir) {
+  // Takes `victim` out of each level where the search left it, and puts in its `replacement` if it has one.
+  // Returns how many levels that worked for, from the bottom; any others are left to a search.
+  static unsigned unlink_tower(operation& op, path& at, node* victim, node* replacement) {
     const unsigned height = victim->height;
     unsigned level = 0;
     while (level < height && level < at.levels && at.succ[level] == victim &&
-           at.swing(level, heir != nullptr ? heir : victim->next(level).load().get())) {
+           at.swing(level, replacement != nullptr ? replacement : victim->next(level).load().get())) {
       ++level;
     }
     if (level > 0) victim->let_go(op, level);

@@ -6,11 +6,11 @@
 #include <filesystem>
 
 #include "microbench/errors.hpp"
-#include "microbench/memory.hpp"
-#include "microbench/output.hpp"
+#include "microbench/meters/memory.hpp"
 #include "microbench/program.hpp"
-#include "microbench/setbench.hpp"
-#include "microbench/trial.hpp"
+#include "microbench/report/output.hpp"
+#include "microbench/report/setbench.hpp"
+#include "microbench/trial/trial.hpp"
 
 namespace smr::detail::bench {
 namespace {
@@ -22,10 +22,11 @@ constexpr const char* setbench_help =
 
 int report(const triple& subject, const options& chosen, const result& found) {
   const row cells = make_row(subject, chosen, found);
-  return conclude(chosen.format == output_format::setbench ? as_setbench(cells, subject, chosen, found)
-                  : chosen.format == output_format::json   ? as_json(cells)
-                                                           : as_csv(cells),
-                  found);
+  return print_row_and_status(chosen.format == output_format::setbench
+                                  ? as_setbench(cells, subject, chosen, found)
+                              : chosen.format == output_format::json ? as_json(cells)
+                                                                     : as_csv(cells),
+                              found);
 }
 
 // Becomes the same triple's driver with room in its nodes.
@@ -57,4 +58,6 @@ int run(int argc, char** argv) {
 }  // namespace
 }  // namespace smr::detail::bench
 
-int main(int argc, char** argv) { return smr::detail::bench::guarded(smr::detail::bench::run, argc, argv); }
+int main(int argc, char** argv) {
+  return smr::detail::bench::run_reporting_errors(smr::detail::bench::run, argc, argv);
+}

@@ -24,14 +24,14 @@ int print(const std::string& text) {
   return exit_failed;
 }
 
-int conclude(const std::string& row_text, const result& found) {
+int print_row_and_status(const std::string& row_text, const result& found) {
   const int written = print(row_text);
   if (found.status == status::ok) return written;
   say((found.status == status::invalid ? "invalid trial: " : "") + found.detail);
   return found.status == status::memory_limit ? exit_memory_limit : exit_failed;
 }
 
-int guarded(int (*program)(int, char**), int argc, char** argv) {
+int run_reporting_errors(int (*program)(int, char**), int argc, char** argv) {
   try {
     return program(argc, argv);
   } catch (const usage_error& error) {

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "microbench/result.hpp"
+#include "microbench/report/result.hpp"
 
 namespace smr::detail::bench {
 
@@ -13,8 +13,8 @@ std::string describe_tunables(const triple& subject);
 // Each of these returns the exit status.
 int print(const std::string& text);
 // Prints a trial's row, and says what went wrong.
-int conclude(const std::string& row_text, const result& found);
+int print_row_and_status(const std::string& row_text, const result& found);
 // Turns an exception into one line.
-int guarded(int (*program)(int, char**), int argc, char** argv);
+int run_reporting_errors(int (*program)(int, char**), int argc, char** argv);
 
 }  // namespace smr::detail::bench

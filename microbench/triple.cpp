@@ -75,7 +75,7 @@ class alignas(cache_line) real_participant final : public participant {
   real_participant(domain_type& memory, structure_type& structure)
       : self_(memory), structure_(structure), allocator_(heap_of(memory, self_.id()).allocator()) {}
 
-  void run(lane& state, const request* script, std::uint64_t count) override {
+  void run(worker_state& state, const request* script, std::uint64_t count) override {
     run_operations(structure_, self_, state, script, count);
   }
   std::size_t range(key_type low, key_type high, std::span<map_entry> out) override {

@@ -14,7 +14,7 @@
 
 #include "common/counters.hpp"
 #include "common/observer.hpp"
-#include "microbench/loop.hpp"
+#include "microbench/workload/loop.hpp"
 
 namespace smr::detail::bench {
 
@@ -23,7 +23,7 @@ class participant {
  public:
   virtual ~participant() = default;
   // As run_operations().
-  virtual void run(lane& state, const request* script, std::uint64_t count) = 0;
+  virtual void run(worker_state& state, const request* script, std::uint64_t count) = 0;
   // As a map's, if the triple `has_ranges`.
   virtual std::size_t range(key_type /*low*/, key_type /*high*/, std::span<map_entry> /*out*/) { return 0; }
   virtual void stall(void (*wait)(void*), void* argument) = 0;
@@ -55,7 +55,7 @@ class instance {
   [[nodiscard]] virtual region_bytes region_usage() { return {}; }
 };
 
-// For one whose structure is broken. Its destructor could crash or loop, and take the row with it.
+// Leaks an instance whose structure is broken. Its destructor could crash or loop, and the row would be lost.
 inline void abandon(std::unique_ptr<instance> broken) {
   [[maybe_unused]] static const instance* volatile kept;
   kept = broken.release();

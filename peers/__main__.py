@@ -8,9 +8,10 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from experiments.formats import values
 from experiments.formats.text import exit_status, replace_file
-from experiments.runner import command, values
-from experiments.runner.project import Project
+from experiments.runner import command
+from experiments.runner.drivers.project import Project
 
 _ROOT = Path(__file__).resolve().parents[1]
 _GROUPS = {"rsbr": ["rsbr_speed", "rsbr_garbage", "nbr_plus_updates"],
@@ -47,7 +48,9 @@ def experiment_for(arguments: argparse.Namespace) -> str:
 def _print_claims(verdicts: Path) -> None:
     print("| Claim | Ratio (95% interval) | Test | Verdict | Worst point |\n|---|---|---|---|---|")
     with verdicts.open(newline="", encoding="utf-8-sig") as file:
-        for row in (row for row in csv.DictReader(file) if row["ratio"]):
+        for row in csv.DictReader(file):
+            if not row["ratio"]:
+                continue
             ratio, low, high, worst = (f"{float(row[name] or 'nan'):.3g}"
                                        for name in ("ratio", "ratio_low", "ratio_high", "worst_ratio"))
             interval = f" ({low} to {high})" if row["ratio_low"] else ""

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "microbench/loop.hpp"
+#include "microbench/workload/loop.hpp"
 
 namespace smr::detail::peers {
 
@@ -16,14 +16,14 @@ class bare_loop_noop {
 
   bare_loop_noop(key_type /*key_range*/, std::size_t /*threads*/) {}
 
-  static void run(bench::lane& state, std::uint64_t count) {
+  static void run(bench::worker_state& state, std::uint64_t count) {
     bench::random_stream random = state.random;
     const key_type key_range = state.key_range;
     for (std::uint64_t left = count; left != 0 && !state.stop->load(relaxed);) {
       const std::uint64_t draws = std::min(left, draws_between_checks);
       for (std::uint64_t i = 0; i < draws; ++i) {
         const bench::request next = bench::draw_uniform(random, key_range);
-        asm volatile("" : : "r"(next.key), "r"(next.dice));
+        asm volatile("" : : "r"(next.key), "r"(next.choice));
       }
       state.done.ops += draws;
       left -= draws;

@@ -15,7 +15,7 @@ namespace smr::detail::bench {
 namespace {
 
 template <class Peer>
-concept has_own_loop = requires(lane& state) { Peer::run(state, 0); };
+concept has_own_loop = requires(worker_state& state) { Peer::run(state, 0); };
 
 struct peer_map : peers::SMR_PEER {
   using peer = peers::SMR_PEER;
@@ -29,7 +29,8 @@ struct peer_map : peers::SMR_PEER {
 };
 
 template <class Map>
-void run_peer(Map& map, typename Map::thread& self, lane& state, const request* script, std::uint64_t count) {
+void run_peer(Map& map, typename Map::thread& self, worker_state& state, const request* script,
+              std::uint64_t count) {
   if constexpr (has_own_loop<Map>) {
     Map::run(state, count);
   } else {
@@ -41,7 +42,7 @@ class alignas(cache_line) peer_participant final : public participant {
  public:
   explicit peer_participant(peer_map& map) : self_(map), map_(map) {}
 
-  void run(lane& state, const request* script, std::uint64_t count) override {
+  void run(worker_state& state, const request* script, std::uint64_t count) override {
     run_peer(map_, self_, state, script, count);
   }
   void stall(void (* /*wait*/)(void*), void* /*argument*/) override {

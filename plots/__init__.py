@@ -1,5 +1,5 @@
 """Figures, verdicts and reports from saved results. `load` is for your own analysis: see docs/figures.md."""
 
-from .frames import load
+from .data.frames import load
 
 __all__ = ["load"]

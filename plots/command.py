@@ -8,13 +8,13 @@ from experiments.formats import results
 from experiments.formats.manifest import ERROR_BARS
 from experiments.formats.notation import share_of
 from experiments.formats.text import InputError, say, snake_case, unknown
-from experiments.runner import names
+from experiments.runner.config import names
 
-from . import part, report
+from . import dataset, report
 from .compare import measures, output
 from .compare.changes import Comparison
+from .dataset import Dataset
 from .paper import document, venues
-from .part import Part
 
 
 def _parser(program: str) -> argparse.ArgumentParser:
@@ -40,12 +40,12 @@ def _parser(program: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _compare_runs(new: list[Part], path: Path, drift: float) -> list[Comparison]:
+def _compare_runs(new: list[Dataset], path: Path, drift: float) -> list[Comparison]:
     """Experiments are paired by the names of their folders, unless each run has just one."""
-    old = [part.read(each) for each in results.inner_folders(path) or [path]]
+    old = [dataset.read(each) for each in results.inner_folders(path) or [path]]
     pairs = [(one, other) for one in new for other in old if one.name == other.name or len(new + old) == 2]
-    for run, parts, side in (("new", new, 0), ("old", old, 1)):
-        if alone := {each.name for each in parts} - {pair[side].name for pair in pairs}:
+    for run, datasets, side in (("new", new, 0), ("old", old, 1)):
+        if alone := {each.name for each in datasets} - {pair[side].name for pair in pairs}:
             say(f"warning: only the {run} run has {', '.join(sorted(alone))}")
     found = [measures.of_runs(*pair, drift, ERROR / len(pairs)) for pair in pairs]
     if not any(each.matched for each in found):
@@ -55,12 +55,12 @@ def _compare_runs(new: list[Part], path: Path, drift: float) -> list[Comparison]
     return found
 
 
-def _compare(parts: list[Part], arguments: argparse.Namespace) -> list[Comparison]:
+def _compare(datasets: list[Dataset], arguments: argparse.Namespace) -> list[Comparison]:
     """With the run of --against, or else the two versions within each run that has them."""
     drift = None if arguments.drift is None else share_of("--drift", arguments.drift)
     if arguments.against:
-        return _compare_runs(parts, arguments.against, measures.DRIFT if drift is None else drift)
-    runs = [each for each in parts if each.manifest.against]
+        return _compare_runs(datasets, arguments.against, measures.DRIFT if drift is None else drift)
+    runs = [each for each in datasets if each.manifest.against]
     drift = measures.PAIRED_DRIFT if drift is None else drift
     found = list(filter(None, (measures.of_versions(each, drift, ERROR / len(runs)) for each in runs)))
     for option, value in (("--drift", arguments.drift), ("--fail-if-worse", arguments.fail_if_worse)):
@@ -69,9 +69,9 @@ def _compare(parts: list[Part], arguments: argparse.Namespace) -> list[Compariso
     return found
 
 
-def _choose_looks(parts: list[Part], baseline: str | None, error_bars: str | None) -> None:
+def _choose_looks(datasets: list[Dataset], baseline: str | None, error_bars: str | None) -> None:
     """The command line overrides the experiment file."""
-    schemes = {name for each in parts for name in each.schemes}
+    schemes = {name for each in datasets for name in each.schemes}
     looks = {}
     if baseline is not None:
         looks["baseline"] = names.resolve("reclaimer", baseline, schemes)["reclaimer"]
@@ -79,7 +79,7 @@ def _choose_looks(parts: list[Part], baseline: str | None, error_bars: str | Non
         if error_bars not in ERROR_BARS:
             raise unknown("kind of error bar", error_bars, ERROR_BARS)
         looks["error_bars"] = error_bars
-    for each in parts:
+    for each in datasets:
         each.looks = looks
 
 
@@ -94,20 +94,21 @@ def main(argv: list[str], program: str = "plots/plot.sh") -> int:
         raise InputError("--drift and --fail-if-worse cannot go with --paper, which compares nothing")
     limit = None if arguments.fail_if_worse is None else share_of("--fail-if-worse", arguments.fail_if_worse)
     inner = arguments.results if arguments.together else results.inner_folders(source)
-    parts = sorted(map(part.read, inner or [source]), key=lambda each: each.name)
-    _choose_looks(parts, arguments.baseline, arguments.error_bars)
+    datasets = sorted(map(dataset.read, inner or [source]), key=lambda each: each.name)
+    _choose_looks(datasets, arguments.baseline, arguments.error_bars)
     beside = arguments.together or (source if inner else results.file_in(source).parent)
     if arguments.paper:
         out = arguments.out or beside / f"paper-{arguments.paper}"
-        print(f"LaTeX: {document.write(out, parts, venues.VENUES[arguments.paper], bool(inner)).resolve()}")
+        main_file = document.write(out, datasets, venues.VENUES[arguments.paper], bool(inner))
+        print(f"LaTeX: {main_file.resolve()}")
         return 0
-    comparisons = _compare(parts, arguments)
+    comparisons = _compare(datasets, arguments)
     out = arguments.out or beside
-    for each in parts:
+    for each in datasets:
         each.draw(out / each.name if inner else out)
         if inner:
             report.write(out / each.name, [each], [found for found in comparisons if found.name == each.name])
-    page = report.write(out, parts, comparisons)
+    page = report.write(out, datasets, comparisons)
     for found in comparisons:
         output.show(found)
     print(f"Report: {page.resolve()}", flush=True)

@@ -11,12 +11,15 @@ from PIL import Image
 from experiments.formats.manifest import skipped_lines
 from experiments.formats.text import counted, replace_file
 
-from . import fairness, frontier, labels, observations, standings, verdicts
-from .chart import EMULATED
+from . import standings
+from .analysis import verdicts
 from .compare import output
 from .compare.changes import Comparison
-from .part import Part
-from .points import tally
+from .data import labels, like_for_like, observations
+from .data.points import tally
+from .dataset import Dataset
+from .drawing import frontier
+from .drawing.chart import EMULATED
 
 FILE_NAME = "report.html"
 
@@ -41,20 +44,21 @@ def _values(pairs: list[tuple[str, str]]) -> dict[str, str]:
             for name, values in table.groupby("name", sort=False)["value"]}
 
 
-def _machine(parts: list[Part]) -> dict[str, str]:
-    cells = [(label, value) for column, label in _MACHINE.items() for part in parts
-             for value in observations.distinct(part.trials, column)]
-    told = ["allocator", "allocator_version", "allocator_options"]
-    allocators = [("Allocators", " ".join(each)) for part in parts
-                  for each in part.trials.loc[part.trials["ok"], told].drop_duplicates().to_numpy()]
-    return _values([*cells, *allocators, *(pair for part in parts for pair in part.manifest.machine.items())])
+def _machine(datasets: list[Dataset]) -> dict[str, str]:
+    cells = [(label, value) for column, label in _MACHINE.items() for dataset in datasets
+             for value in observations.distinct(dataset.trials, column)]
+    named = ["allocator", "allocator_version", "allocator_options"]
+    allocators = [("Allocators", " ".join(each)) for dataset in datasets
+                  for each in dataset.trials.loc[dataset.trials["ok"], named].drop_duplicates().to_numpy()]
+    details = [pair for dataset in datasets for pair in dataset.manifest.machine.items()]
+    return _values([*cells, *allocators, *details])
 
 
 def _unfinished(trials: DataFrame) -> list[tuple[str, str, str]]:
-    told = ("ds", "reclaimer", "allocator", "threads", "workload", "key_range", "stalled")
-    rows = trials[~trials["ok"]].filter([*told, "status", "command", "detail"]).to_dict("records")
+    named = ("ds", "reclaimer", "allocator", "threads", "workload", "key_range", "stalled")
+    rows = trials[~trials["ok"]].filter([*named, "status", "command", "detail"]).to_dict("records")
     return [(row["status"],
-             row.get("command") or ", ".join(labels.phrase(name, row[name]) for name in told if row[name]),
+             row.get("command") or ", ".join(labels.phrase(name, row[name]) for name in named if row[name]),
              row.get("detail", "")) for row in rows]
 
 
@@ -74,18 +78,18 @@ def _thumbnail(path: Path) -> str:
     return base64.b64encode(data.getvalue()).decode()
 
 
-def write(folder: Path, parts: list[Part], comparisons: list[Comparison]) -> Path:
+def write(folder: Path, datasets: list[Dataset], comparisons: list[Comparison]) -> Path:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("plots"), autoescape=True,
                                      undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     page = environment.get_template("report.html.j2").render(
-        parts=parts, machine=_machine(parts), emulated=EMULATED, tally=tally, tunables=_tunables,
-        thresholds=fairness.thresholds, skipped_lines=skipped_lines, unfinished=_unfinished,
+        datasets=datasets, machine=_machine(datasets), emulated=EMULATED, tally=tally, tunables=_tunables,
+        thresholds=like_for_like.thresholds, skipped_lines=skipped_lines, unfinished=_unfinished,
         metric=labels.quantity, comparisons=comparisons, compared=output, verdicts=verdicts, counted=counted,
-        standings=[standings.of(part) for part in parts], distinct=observations.distinct, troubles=_troubles,
-        equal_garbage=frontier.EXPLANATION, thumbnail=_thumbnail,
+        standings=[standings.of(dataset) for dataset in datasets], distinct=observations.distinct,
+        troubles=_troubles, equal_garbage=frontier.EXPLANATION, thumbnail=_thumbnail,
         base64=lambda path: base64.b64encode(path.read_bytes()).decode())
     replace_file(folder / FILE_NAME, page.encode(errors="replace"))
-    verdicts.write(folder, [(part.name, finding) for part in parts for finding in part.findings])
+    verdicts.write(folder, [(dataset.name, finding) for dataset in datasets for finding in dataset.findings])
     if comparisons:
         output.write(folder, comparisons)
     return folder / FILE_NAME

@@ -8,15 +8,16 @@ from dataclasses import dataclass
 import numpy
 from pandas import DataFrame
 
-from experiments import estimates
+from experiments import estimates, shipped
 from experiments.estimates import Estimate
 from experiments.formats import columns
 from experiments.formats.manifest import HEAT_MAP
 
-from . import chart, observations, style
-from .layout import Series
-from .part import Part
-from .section import Section
+from .data import observations
+from .data.layout import Series
+from .dataset import Dataset
+from .drawing import chart
+from .drawing.section import Section
 
 WINS, LOSES, UNDECIDED = "wins", "loses", "undecided"
 
@@ -52,12 +53,12 @@ def _flaws(section: Section, metric: str, own: Series) -> tuple[int, int]:
     points = [point for panel in section.layout.panels for point in panel.points.get(own, [])]
     lacking = sum(bool(point.failed or point.full or metric in columns.RATES
                        and (found := point.summary(metric)) and not found.least) for point in points)
-    return lacking, sum(bool(point.unsteady) for point in points) * (metric in columns.SPEED_METRICS)
+    return lacking, sum(bool(point.unsteady) for point in points) if metric in columns.SPEED_METRICS else 0
 
 
 def _standing(section: Section, metric: str, own: Series, logs: DataFrame, anytime: bool) -> Standing | None:
     # `none` frees nothing, so it is no rival. Nor is a new scheme its own, under other settings.
-    no_rivals = {"none"} if style.is_shipped(own.name) else {"none", own.name}
+    no_rivals = {"none"} if own.name in shipped.SCHEMES else {"none", own.name}
     rivals = [each.label for each in section.layout.series if each != own and each.name not in no_rivals]
     ratios = logs.filter(rivals).rsub(logs[own.label], axis=0)
     rounds = {name: found.unstack().dropna(axis=1).mean().tolist()
@@ -70,12 +71,13 @@ def _standing(section: Section, metric: str, own: Series, logs: DataFrame, anyti
              for name, each in sorted(sorted(rounds.items()),
                                       key=lambda item: sign * statistics.fmean(item[1]))}
     ends = [each.interval or (0, math.inf) for each in found.values()]
-    ahead, behind = ([low > 1 for low, _ in ends], [high < 1 for _, high in ends])[::sign]
+    higher, lower = [low > 1 for low, _ in ends], [high < 1 for _, high in ends]
+    ahead, behind = (higher, lower) if metric in columns.RATES else (lower, higher)
     lacking, unsteady = _flaws(section, metric, own)
     outcome = LOSES if any(behind) else WINS if all(ahead) and not lacking and not unsteady else UNDECIDED
-    # A loss is told by a rival that shows it.
+    # The rivals that are shown to be better come first.
     order = sorted(zip(found, behind), key=lambda each: not each[1])
-    remarks = [f"ahead of {sum(ahead)} of {len(found)}"] * (outcome != WINS and any(ahead))
+    remarks = [f"ahead of {sum(ahead)} of {len(found)}"] if outcome != WINS and any(ahead) else []
     remarks += [f"{count} of its points {words}" for count, words
                 in ((lacking, "failed, ran out of memory or did nothing"), (unsteady, "not steady")) if count]
     if section.layout.emulated and metric not in columns.MEMORY_METRICS:
@@ -84,17 +86,17 @@ def _standing(section: Section, metric: str, own: Series, logs: DataFrame, anyti
                     "; ".join(remarks))
 
 
-def _of_section(part: Part, section: Section) -> Iterator[Standing]:
-    own = [series for series in section.layout.series if series.name in part.own]
+def _of_section(dataset: Dataset, section: Section) -> Iterator[Standing]:
+    own = [series for series in section.layout.series if series.name in dataset.user_schemes]
     anytime = section.figure.precision > 0 or any(claim.precision and section.figure.name in claim.figures
-                                                  for claim in part.manifest.claims)
-    for metric in section.metrics if own else []:
-        if metric in (*columns.RATES, *_LESS_IS_BETTER):
+                                                  for claim in dataset.manifest.claims)
+    for metric in section.metrics:
+        if own and metric in (*columns.RATES, *_LESS_IS_BETTER):
             logs = _logs(section, metric)
             yield from filter(None, (_standing(section, metric, series, logs, anytime)
                                      for series in own if series.label in logs))
 
 
-def of(part: Part) -> list[Standing]:
-    return [each for section in part.sections if section.figure.kind in ("chart", "table", HEAT_MAP)
-            for each in _of_section(part, section)]
+def of(dataset: Dataset) -> list[Standing]:
+    return [each for section in dataset.sections if section.figure.kind in ("chart", "table", HEAT_MAP)
+            for each in _of_section(dataset, section)]

@@ -24,7 +24,7 @@ extern "C" {
 namespace smr {
 
 template <class Context>
-class ck_epoch {
+class ck_epoch : public scheme_base {
  public:
   static constexpr scheme_traits traits{.opaque = true};
   static constexpr std::array tunables{
@@ -36,7 +36,6 @@ class ck_epoch {
   static constexpr std::string_view main_threshold = "batch_size";
   static constexpr std::array events{"epochs", "batches"};
 
-  struct header {};
   struct shared {
     explicit shared(settings& /*config*/) : counted(first_epoch(epoch)) {}
     ck_epoch_t epoch{};

@@ -41,7 +41,7 @@ struct tagged_reservation {
 
   atomic<std::uintptr_t>& list() { return tagged_list.first; }
   atomic<std::uint64_t>& era() { return tagged_era.first; }
-  [[nodiscard]] bool is_changing_hands() const { return tagged_era.second.load(acquire) % 2 != 0; }
+  [[nodiscard]] bool is_being_handed_over() const { return tagged_era.second.load(acquire) % 2 != 0; }
 
   tagged_word tagged_list;
   tagged_word tagged_era;
@@ -76,7 +76,7 @@ class crystalline_w
     return word ? *word : slow_path(slot, from, owner);
   }
 
-  // alloc_node
+  // The paper's `alloc_node`.
   void on_create(header& node) {
     const std::uint64_t birth = clock_.birth(context_, [this] {
       detail::help_all(context_, shared_, [this](crystalline_w& peer, unsigned slot) {
@@ -87,7 +87,7 @@ class crystalline_w
   }
 
   void leave() {
-    stranded_ = !try_allocating([this] {
+    keeps_unpadded_batch_ = !try_allocating([this] {
       while (batch_.size() != 0) {
         batch_.pad();
         this->try_retire();
@@ -97,7 +97,7 @@ class crystalline_w
 
   // A batch that there was no memory to pad must stay whole, for the seat's next thread.
   void drain(auto take) {
-    if (!stranded_ || !std::is_same_v<decltype(take), detail::adopter>) core::drain(take);
+    if (!keeps_unpadded_batch_ || !std::is_same_v<decltype(take), detail::adopter>) core::drain(take);
   }
 
  private:
@@ -116,7 +116,7 @@ class crystalline_w
     return (blink & detail::refs_bit) != 0 ? &own : &detail::header_at(blink);
   }
 
-  // get_birth_era. A retired node's may be overwritten, but not before blink is set.
+  // The paper's `get_birth_era`. A retired node's may be overwritten, but not before blink is set.
   static std::uint64_t birth_of(const void* node) {
     if (node == nullptr) return 0;
     const std::uint64_t birth = static_cast<const header*>(node)->birth_or_next.load(acquire);
@@ -220,7 +220,7 @@ class crystalline_w
     if (!asked.is_open()) return;
     rare_path<"help">();
     context_.template count<"helps">();
-    const request::question job = asked.read();
+    const request::arguments job = asked.read();
     if (job.parent.node != nullptr) hold_parent(job);
     reservation& own = reservations_[context_.slots_in_use() + 1];
     // While the tag stands the requester holds the parent, and has yet to hand it over.
@@ -236,7 +236,7 @@ class crystalline_w
     if (job.parent.node != nullptr) release_parent(job.parent.node);
   }
 
-  void hold_parent(const request::question& job) {
+  void hold_parent(const request::arguments& job) {
     reservation& own = reservations_[context_.slots_in_use()];
     this->activate(own);
     own.era().store(job.parent_era, release);
@@ -275,7 +275,7 @@ class crystalline_w
 
   shared& shared_;
   std::uint64_t fast_attempts_;
-  bool stranded_ = false;
+  bool keeps_unpadded_batch_ = false;
   // The parent that this thread uses as a helper. A requester clears it when it hands over a reference.
   alignas(cache_line) atomic<const void*> parent_{nullptr};
   std::array<request, Context::slots> requests_;

@@ -21,13 +21,12 @@ class debra : public detail::debra_core<Context> {
   using core = detail::debra_core<Context>;
 
  public:
-  static constexpr scheme_traits traits{};
   static constexpr std::string_view main_threshold = "epoch_ops";
   static constexpr std::array events{"epochs"};
 
   debra(Context& context, typename core::shared& state) : core(context, state) {}
 
-  // leaveQstate
+  // The paper's `leaveQstate`.
   void begin_op() {
     this->observe_epoch([this](bag& safe) { this->context_.release(safe); });
     this->scan_incrementally(

@@ -11,8 +11,8 @@
 // Differs from the paper:  as `debra` does; and an epoch lasts until some thread has filled a batch.
 #pragma once
 
-#include "common/signals.hpp"
 #include "reclaimers/core/debra_core.hpp"
+#include "reclaimers/core/membarrier.hpp"
 
 namespace smr {
 
@@ -21,7 +21,6 @@ class debra_asym : public detail::debra_core<Context> {
   using core = detail::debra_core<Context>;
 
  public:
-  static constexpr scheme_traits traits{};
   static constexpr auto tunables =
       concat(core::tunables,
              std::array{
@@ -38,9 +37,9 @@ class debra_asym : public detail::debra_core<Context> {
   static constexpr std::string_view main_threshold = "bag_size";
   static constexpr std::array events{"epochs", "membarriers"};
 
-  struct shared : core::shared {
-    explicit shared(settings& config) : core::shared(config), use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
+  struct shared : detail::with_membarrier<typename core::shared> {
+    using detail::with_membarrier<typename core::shared>::with_membarrier;
+
     // The first epoch that has had no membarrier, plus 1 while a thread is making that call. Epochs are even,
     // and none ends without its call. Off the line of the epoch, which every operation reads.
     alignas(cache_line) atomic<std::uint64_t> unfenced{0};

@@ -17,9 +17,9 @@
 //   reservations do not count towards suspicion.
 #pragma once
 
-#include "common/signals.hpp"
 #include "reclaimers/core/debra_core.hpp"
 #include "reclaimers/core/reserved_nodes.hpp"
+#include "reclaimers/core/signal_restarter.hpp"
 
 namespace smr {
 
@@ -43,42 +43,28 @@ class debra_plus : public detail::debra_core<Context> {
                   .least = 0,
                   .stress_most = 1,
                   .meaning = "expired nodes, for each thread, that are worth a scan of the reservations"},
-          detail::switch_tunable("membarrier",
-                                 "1 follows a signal with membarrier; 0 waits for an acknowledgement"),
+          detail::handshake_tunable,
       });
   static constexpr std::string_view main_threshold = "suspect_size";
   static constexpr std::array events{"epochs", "scans", "signals", "neutralizations", "recoveries"};
 
-  struct shared : core::shared {
-    explicit shared(settings& config) : core::shared(config), use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
-  };
+  using shared = detail::with_membarrier<typename core::shared>;
 
   debra_plus(Context& context, shared& state)
       : core(context, state),
         suspect_size_(context.tunable("suspect_size")),
         scan_size_(context.tunable("scan_size")),
-        use_membarrier_(state.use_membarrier) {}
+        restarter_(context, state.use_membarrier) {}
 
-  void join() { port_.open(on_signal, this); }
-  void leave() { port_.close(); }
+  void join() { restarter_.open(on_signal, this); }
+  void leave() { restarter_.close(); }
 
   // A thread is quiescent except inside read_phase() and attempt(), where it has a checkpoint.
-  void begin_op() {}
   void end_op(unsigned /*slots_used*/) { unprotect_all(); }
 
   [[gnu::always_inline]] auto read_phase(const auto& search) -> decltype(search()) {
-    detail::search_result<decltype(search())> found;
-    const auto whole_search = [this, search, &found] {
-      unprotect_all();
-      leave_quiescence();
-      auto result = search();
-      enter_quiescence();
-      found.set(result);
-    };
-    while (!checkpoint_.run(whole_search)) [[unlikely]]
-      after_jump();
-    return found.get();
+    return restarter_.template read_phase<&debra_plus::begin_search, &debra_plus::enter_quiescence>(*this,
+                                                                                                    search);
   }
 
   bool attempt(const auto& body, const auto& recover) {
@@ -91,19 +77,19 @@ class debra_plus : public detail::debra_core<Context> {
       result = body();
       enter_quiescence();
     };
-    if (!checkpoint_.run(whole_body)) [[unlikely]] {
-      after_jump();
+    if (!restarter_.try_once(whole_body)) [[unlikely]] {
       this->context_.template count<"recoveries">();
       return recover();
     }
     return result;
   }
 
-  // For an exception. An empty read phase would rotate the bags while a signal can still interrupt it.
+  // The domain calls this when an exception leaves a search. Its default, an empty read phase, would rotate
+  // the bags while a signal can still interrupt it.
   void end_read_phase() { enter_quiescence(); }
 
-  // RProtect. The epoch can pass this thread only after a later announcement or a handshake, and either makes
-  // these stores visible.
+  // The paper's `RProtect`. The epoch can pass this thread only after a later announcement or a handshake,
+  // and either makes these stores visible.
   void reserve(const auto*... nodes) { protected_.add(nodes...); }
 
   void drain(auto take) {
@@ -112,8 +98,14 @@ class debra_plus : public detail::debra_core<Context> {
   }
 
  private:
-  // leaveQstate. All that frees or signals comes before the announcement, where no jump can interrupt it.
-  // Each announcement is released and acquired, since a scan may find it in place of the end of our reads.
+  void begin_search() {
+    unprotect_all();
+    leave_quiescence();
+  }
+
+  // The paper's `leaveQstate`. All that frees or signals comes before the announcement, where no jump can
+  // interrupt it. Each announcement is released and acquired, since a scan may find it in place of the end of
+  // our reads.
   void leave_quiescence() {
     this->observe_epoch([this](bag& oldest) { reclaim(oldest); });
     this->scan_incrementally([this](const debra_plus& peer) {
@@ -129,15 +121,12 @@ class debra_plus : public detail::debra_core<Context> {
     compiler_fence();
   }
 
-  // RUnprotectAll
+  // The paper's `RUnprotectAll`.
   void unprotect_all() { protected_.clear(); }
 
   bool suspect_neutralized(const debra_plus& laggard) {
     if (this->current_.size() < suspect_size_) return false;
-    round_.begin();
-    round_.send(laggard.port_);
-    round_.await_delivery(use_membarrier_);
-    this->context_.template count<"signals">(round_.signals());
+    restarter_.neutralize([&laggard](const auto& send) { send(laggard.restarter_); });
     return true;
   }
 
@@ -157,23 +146,15 @@ class debra_plus : public detail::debra_core<Context> {
     const std::uint64_t announcement = self.announced_.load(relaxed);
     if ((announcement & core::quiescent) != 0) return nullptr;
     self.announced_.store(announcement | core::quiescent, release);
-    return &self.checkpoint_;
-  }
-
-  void after_jump() {
-    signal_port::rearm();
-    this->context_.template count<"neutralizations">();
+    return self.restarter_.restart_point();
   }
 
   alignas(cache_line) std::size_t suspect_size_;
   std::size_t scan_size_;
-  bool use_membarrier_;
   bag expired_;  // past their grace period, but perhaps reserved
-  checkpoint checkpoint_{};
-  signal_round round_;
   snapshot scanning_;
+  detail::signal_restarter<Context> restarter_;
   alignas(cache_line) detail::reserved_nodes<Context::reservations> protected_;
-  signal_port port_;
 };
 
 }  // namespace smr

@@ -16,16 +16,14 @@
 namespace smr {
 
 template <class Context>
-class ebr {
+class ebr : public scheme_base {
  public:
-  static constexpr scheme_traits traits{};
   static constexpr std::array events{"epochs"};
 
   struct header {
     std::uintptr_t next_in_bag = 0;
   };
   struct shared {
-    explicit shared(settings& /*config*/) {}
     atomic<std::uintptr_t>& bag_of(std::uint64_t retire_epoch) { return bags[retire_epoch % bags.size()]; }
 
     atomic<std::uint64_t> epoch{1};
@@ -42,8 +40,6 @@ class ebr {
     if (announced_.load(relaxed) != epoch) store_and_fence(announced_, epoch);
     if (all_announced(epoch)) advance(epoch);
   }
-
-  void end_op(unsigned /*slots_used*/) {}
 
   void retire(retired_node node) {
     // The epoch that names the bag has to be read once the unlink is visible. It is acquired from advance(),

@@ -31,7 +31,10 @@ class epoch_pop : public detail::hp_reader<detail::ping_core<Context>>,
   static constexpr std::string_view main_threshold = "ping_every";
   static constexpr auto events = concat(epochs::events, hazards::events);
 
-  epoch_pop(Context& context, typename epochs::shared& state) : hazards(context), epochs(context, state) {}
+  using header = typename epochs::header;
+  using shared = typename epochs::shared;
+
+  epoch_pop(Context& context, shared& state) : hazards(context), epochs(context, state) {}
 
   void begin_op() { this->reserve_epoch(); }
 

@@ -15,7 +15,7 @@
 namespace smr {
 
 template <class Context>
-class he {
+class he : public scheme_base {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .validates = true};
@@ -29,13 +29,11 @@ class he {
   he(Context& context, shared& state)
       : context_(context), clock_(context, state), limbo_(context, context.slots_in_use()) {}
 
-  void begin_op() {}
-
   void end_op(unsigned slots_used) {
     for (unsigned slot = 0; slot < slots_used; ++slot) eras_[slot].store(0, release);
   }
 
-  // get_protected
+  // The paper's `get_protected`.
   std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
     return clock_.protect(from, eras_[slot]);
   }

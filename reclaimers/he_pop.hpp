@@ -31,8 +31,6 @@ class he_pop : public detail::ping_core<Context> {
 
   he_pop(Context& context, shared& state) : core(context), clock_(context, state) {}
 
-  void begin_op() {}
-
   void end_op(unsigned slots_used) {
     for (unsigned slot = 0; slot < slots_used; ++slot) this->set(slot, 0);
   }
@@ -59,7 +57,7 @@ class he_pop : public detail::ping_core<Context> {
   void drain(auto take) { limbo_.drain(take); }
 
  private:
-  // Off the line of the copies and the acknowledgement, which other threads read.
+  // These stay off the cache line of the copies and the acknowledgement, which other threads read.
   alignas(cache_line) detail::era_clock clock_;
   detail::era_bag limbo_;
 };

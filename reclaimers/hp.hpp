@@ -4,8 +4,8 @@
 // thread with a full bag copies everyone's hazard pointers, and frees the nodes that are not among them.
 //
 // Garbage:  for each thread, the scan threshold plus the number of hazard pointers.
-// Differs from the paper:  which leaves the threshold open above a multiple of the hazard pointers. Its floor
-//   of 120 is from Nikolaev and Ravindran's evaluation. The paper does not say which fence follows a hazard
+// Differs from the paper:  the scan threshold is at least 120, as in Nikolaev and Ravindran's evaluation; the
+//   paper asks only for a multiple of the hazard pointers. It does not say which fence follows a hazard
 //   pointer. On x86 ours is an xchg. The tunable `mfence` gives the far slower store and mfence that the NBR
 //   paper measured.
 #pragma once

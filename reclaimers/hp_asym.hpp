@@ -2,15 +2,16 @@
 // Highly-Concurrent Data Structures", ISMM 2016).
 //
 // A reader publishes its hazard pointer with a plain store. The fence that should follow is run on its behalf
-// by the reclaimer, whose membarrier interrupts every running thread. That is dear, so batches are large.
+// by the reclaimer, whose membarrier interrupts every running thread. That is expensive, so batches are
+// large.
 //
 // Garbage:  for each thread, the scan threshold plus the number of hazard pointers.
 // Needs:  membarrier, or else readers fence for themselves.
 // Differs from the paper:  private expedited membarrier forces the fences, not a change of page protection.
 #pragma once
 
-#include "common/signals.hpp"
 #include "reclaimers/core/hp_core.hpp"
+#include "reclaimers/core/membarrier.hpp"
 
 namespace smr {
 namespace detail {
@@ -58,10 +59,7 @@ class hp_asym : public detail::hp_core<Context, detail::asymmetric_slots<Context
   static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"scans"};
 
-  struct shared {
-    explicit shared(settings& config) : use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
-  };
+  using shared = detail::with_membarrier<>;
 
   hp_asym(Context& context, shared& state)
       : hp_asym::hp_core(context, context.tunable("scan_every"), state.use_membarrier) {}

@@ -14,8 +14,8 @@
 //   batches, and scans whenever one expires.
 #pragma once
 
-#include "common/signals.hpp"
 #include "reclaimers/core/hp_rcu_core.hpp"
+#include "reclaimers/core/signal_restarter.hpp"
 
 namespace smr {
 
@@ -26,43 +26,24 @@ class hp_brcu : public detail::hp_rcu_core<Context, hp_brcu<Context>> {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .neutralizes = true};
-  static constexpr auto tunables =
-      concat(core::tunables,
-             std::array{
-                 detail::force_after_tunable(2),
-                 detail::switch_tunable(
-                     "membarrier", "1 ends a round of signals with membarrier; 0 waits for acknowledgements"),
-             });
+  static constexpr auto tunables = concat(core::tunables, std::array{
+                                                              detail::force_after_tunable(2),
+                                                              detail::handshake_tunable,
+                                                          });
   static constexpr std::array events{"epochs", "scans", "signals", "neutralizations"};
 
-  struct shared : core::shared {
-    explicit shared(settings& config) : core::shared(config), use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
-  };
+  using shared = detail::with_membarrier<typename core::shared>;
 
   hp_brcu(Context& context, shared& state)
       : core(context, state),
         force_after_(context.tunable("force_after")),
-        use_membarrier_(state.use_membarrier) {}
+        restarter_(context, state.use_membarrier) {}
 
-  void join() { port_.open(on_signal, this); }
-  void leave() { port_.close(); }
+  void join() { restarter_.open(on_signal, this); }
+  void leave() { restarter_.close(); }
 
   [[gnu::always_inline]] auto read_phase(const auto& search) {
-    detail::search_result<decltype(search())> found;
-    const auto attempt = [this, search, &found] {
-      compiler_fence();
-      this->enter_section();
-      auto result = search();
-      compiler_fence();
-      this->end_read_phase();
-      found.set(result);
-    };
-    while (!checkpoint_.run(attempt)) [[unlikely]] {
-      signal_port::rearm();
-      this->context_.template count<"neutralizations">();
-    }
-    return found.get();
+    return restarter_.template read_phase<&hp_brcu::begin_search, &hp_brcu::end_search>(*this, search);
   }
 
   bool waypoint(const void* node, unsigned& hops) {
@@ -73,15 +54,24 @@ class hp_brcu : public detail::hp_rcu_core<Context, hp_brcu<Context>> {
  private:
   friend detail::epoch_batches<Context, hp_brcu>;
 
+  void begin_search() {
+    compiler_fence();
+    this->enter_section();
+  }
+
+  void end_search() {
+    compiler_fence();
+    this->end_read_phase();
+  }
+
   bool overrule_laggards(std::uint64_t epoch) {
     if (this->batches_waiting() < force_after_) return false;
-    round_.begin();
-    for (const hp_brcu& peer : this->context_.peers()) {
-      if (core::lags(peer.announced_.load(seq_cst), epoch)) round_.send(peer.port_);
-    }
     // After this, no laggard takes another step in its section, and its waypoint or reservations are visible.
-    round_.await_delivery(use_membarrier_);
-    this->context_.template count<"signals">(round_.signals());
+    restarter_.neutralize([this, epoch](const auto& send) {
+      for (const hp_brcu& peer : this->context_.peers()) {
+        if (core::lags(peer.announced_.load(seq_cst), epoch)) send(peer.restarter_);
+      }
+    });
     return true;
   }
 
@@ -90,15 +80,11 @@ class hp_brcu : public detail::hp_rcu_core<Context, hp_brcu<Context>> {
     auto& self = *static_cast<hp_brcu*>(owner);
     if (self.announced_.load(relaxed) == 0) return nullptr;
     self.announced_.store(0, release);  // Ends our reads, as end_read_phase() does.
-    return &self.checkpoint_;
+    return self.restarter_.restart_point();
   }
 
-  signal_port port_;
-  // Off the lines that other threads read.
-  alignas(cache_line) checkpoint checkpoint_{};
   std::size_t force_after_;
-  bool use_membarrier_;
-  signal_round round_;
+  detail::signal_restarter<Context> restarter_;
 };
 
 }  // namespace smr

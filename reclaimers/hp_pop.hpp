@@ -23,14 +23,8 @@ class hp_pop : public detail::hp_reader<detail::ping_core<Context>> {
   static constexpr auto tunables = concat(detail::ping_tunables(2), std::array{detail::scan_factor_tunable});
   static constexpr std::string_view main_threshold = "ping_every";
 
-  struct header {};
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-
-  hp_pop(Context& context, shared& /*state*/) : hp_pop::hp_reader(context, context.tunable("scan_factor")) {}
-
-  void begin_op() {}
+  hp_pop(Context& context, scheme_base::shared& /*state*/)
+      : hp_pop::hp_reader(context, context.tunable("scan_factor")) {}
 
   void retire(retired_node node) {
     limbo_.push(node);
@@ -44,7 +38,7 @@ class hp_pop : public detail::hp_reader<detail::ping_core<Context>> {
   void drain(auto take) { limbo_.drain(take); }
 
  private:
-  // Off the line of the copies, which other threads read.
+  // These stay off the cache line of the copies, which other threads read.
   alignas(cache_line) bag limbo_;
 };
 

@@ -22,14 +22,14 @@
 
 #include <vector>
 
-#include "common/signals.hpp"
 #include "reclaimers/core/candidate_table.hpp"
+#include "reclaimers/core/membarrier.hpp"
 #include "reclaimers/core/restarting_slots.hpp"
 
 namespace smr {
 
 template <class Context>
-class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
+class alignas(cache_line) hp_pp : public scheme_base, public detail::restarting_slots<Context> {
  public:
   static constexpr scheme_traits traits{.bounds_garbage = true,
                                         .progress = progress::lock_free,
@@ -55,10 +55,7 @@ class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
   struct header {
     atomic<bool> invalid{false};
   };
-  struct shared {
-    explicit shared(settings& config) : use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
-  };
+  using shared = detail::with_membarrier<>;
 
   hp_pp(Context& context, shared& state)
       : frontiers_(context.tunable("invalidate_at") + max_frontier),
@@ -71,8 +68,6 @@ class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
     if (!unlinked_.empty() || frontier_count_.load(relaxed) != 0) invalidate();
   }
 
-  void begin_op() {}
-
   void end_op(unsigned slots_used) {
     this->clear(slots_used);
     if (scan_is_due_) [[unlikely]]
@@ -83,7 +78,7 @@ class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
     return this->run_restartably(search, [this] { context_.template count<"restarts">(); });
   }
 
-  // TryProtect. A marked link is as good as any, while its owner is valid.
+  // The paper's `TryProtect`. A marked link is as good as any, while its owner is valid.
   std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& owner) {
     for (std::uintptr_t seen = from.load(relaxed);;) {
       this->set(slot, node_of(seen));
@@ -100,8 +95,8 @@ class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
     }
   }
 
-  // TryUnlink. The frontier needs no fence and no validation: if the CAS succeeds, those nodes were still
-  // linked, and whoever unlinks one of them later has seen that CAS.
+  // The paper's `TryUnlink`. The frontier needs no fence and no validation: if the CAS succeeds, those nodes
+  // were still linked, and whoever unlinks one of them later has seen that CAS.
   [[gnu::always_inline]] bool unlink(const auto& frontier, const auto& cas) {
     if (scan_is_due_ || frontier_count_.load(relaxed) >= invalidate_at_) [[unlikely]]
       scan_is_due_ ? reclaim() : invalidate();
@@ -138,7 +133,7 @@ class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
  private:
   static void flag(retired_node node) { node.header<header>().invalid.store(true, relaxed); }
 
-  // DoInvalidation
+  // The paper's `DoInvalidation`.
   [[gnu::noinline]] void invalidate() {
     unlinked_.for_each(flag);
     invalidated_.take_all(unlinked_);
@@ -167,7 +162,7 @@ class alignas(cache_line) hp_pp : public detail::restarting_slots<Context> {
 
   atomic<std::size_t> frontier_count_{0};
   std::vector<atomic<std::uintptr_t>> frontiers_;
-  // Off the line of the slots, which other threads read.
+  // These stay off the cache line of the slots, which other threads read.
   alignas(cache_line) Context& context_;
   bool use_membarrier_;
   bool scan_is_due_ = false;

@@ -21,7 +21,7 @@ class hp_rcu : public detail::hp_rcu_core<Context, hp_rcu<Context>> {
   using core = detail::hp_rcu_core<Context, hp_rcu>;
 
  public:
-  static constexpr scheme_traits traits{.neutralizes = true};
+  static constexpr scheme_traits traits{.neutralizes = true, .restarts_cooperatively = true};
   static constexpr std::array events{"epochs", "scans", "renewals"};
 
   hp_rcu(Context& context, typename core::shared& state) : core(context, state) {}

@@ -21,7 +21,7 @@
 namespace smr {
 
 template <class Context>
-class htm_epoch {
+class htm_epoch : public scheme_base {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .needs_transactions = true};
@@ -40,11 +40,6 @@ class htm_epoch {
   static constexpr std::string_view main_threshold = "tau";
   static constexpr std::array events{"collections"};
 
-  struct header {};
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-
   htm_epoch(Context& context, shared& /*state*/, transaction_port& port)
       : context_(context),
         port_(port),
@@ -52,13 +47,13 @@ class htm_epoch {
         tau_(std::max<std::size_t>(least_tau_, context.id() + 1)),
         batches_(context.tunable("sigma")) {}
 
-  // begin_epoch. Nobody else changes an even counter.
+  // The paper's `begin_epoch`. Nobody else changes an even counter.
   void begin_op() {
     // Pairs with collect(): either it sees the odd value, or our transactions see its unlinks.
     store_and_fence(epoch_, epoch_.load(relaxed) + 1);
   }
 
-  // end_epoch
+  // The paper's `end_epoch`.
   void end_op(unsigned /*slots_used*/) {
     // If the CAS fails, a cancellation has made the counter even. It is ordered for real transactions: the
     // emulation's lock would stand in for this order, and for the other fences here.
@@ -68,7 +63,7 @@ class htm_epoch {
       collect();
   }
 
-  // validate_transaction. A cancellation that comes later conflicts with this read.
+  // The paper's `validate_transaction`. A cancellation that comes later conflicts with this read.
   void validate(auto& tx) {
     if (!is_active(tx.read(epoch_))) tx.template abort<tx_outcome::cancelled>();
   }
@@ -100,7 +95,8 @@ class htm_epoch {
 
   static bool is_active(std::uintptr_t epoch) { return epoch % 2 == 1; }
 
-  // release_memory. The batches are a ring of sigma, so a batch's place in it is its survival count.
+  // The paper's `release_memory`. The batches are a ring of sigma, so a batch's place in it is its survival
+  // count.
   [[gnu::noinline]] void collect() {
     batch& newest = batches_[oldest_];
     if (!try_allocating([&] { tag(newest); })) return;
@@ -133,7 +129,8 @@ class htm_epoch {
     tau_ = std::max(least_tau_, timestamp_.size());
   }
 
-  // cancel_transaction. If the CAS fails, the operation has ended or somebody else has cancelled it.
+  // The paper's `cancel_transaction`. If the CAS fails, the operation has ended or somebody else has
+  // cancelled it.
   void cancel(active_thread delayed) {
     atomic<std::uintptr_t>& counter = context_.peers()[delayed.id].epoch_;
     const auto increment = [&] {

@@ -19,7 +19,7 @@
 namespace smr {
 
 template <class Context>
-class htm_refcount {
+class htm_refcount : public scheme_base {
   using word = atomic<std::uintptr_t>;
 
  public:
@@ -34,14 +34,8 @@ class htm_refcount {
     word count{0};
     char after[conflict_line - sizeof(word)];
   };
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-
   htm_refcount(Context& context, shared& /*state*/, transaction_port& port)
       : context_(context), port_(port), random_(context.id()) {}
-
-  void begin_op() {}
 
   unsigned first_length(unsigned longest) {
     constexpr unsigned shortest = detail::transaction_length::shortest;

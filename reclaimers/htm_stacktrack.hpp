@@ -8,8 +8,8 @@
 // Garbage:  for each thread, the scan threshold plus the number of anchors of all threads, as long as scans
 //   commit.
 // Needs:  a structure that reads its nodes only inside transactions.
-// Differs from the paper:  which does not say what a scan does when its transaction keeps failing. It frees
-//   nothing, and is tried again after the next retire.
+// Differs from the paper:  a scan whose transaction keeps failing frees nothing, and is tried again after the
+//   next retire. The paper leaves that case open.
 #pragma once
 
 #include "reclaimers/core/anchor_scan.hpp"

@@ -19,11 +19,7 @@ class hyaline1 : public detail::hyaline_core<Context> {
  public:
   static constexpr scheme_traits traits{.progress = progress::blocking};
 
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-
-  hyaline1(Context& context, shared& /*state*/) : detail::hyaline_core<Context>(context) {}
+  hyaline1(Context& context, scheme_base::shared& /*state*/) : detail::hyaline_core<Context>(context) {}
 
   static bool may_hold(std::uint64_t /*min_birth*/) { return true; }
 };

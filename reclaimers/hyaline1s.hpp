@@ -36,16 +36,17 @@ class hyaline1s : public detail::hyaline_core<Context> {
 
   void protect_new(unsigned /*slot*/, const void* /*node*/) { clock_.reserve_now(era_); }
 
-  // alloc_node
+  // The paper's `alloc_node`.
   void on_create(detail::batch_header& node) {
     node.birth_or_next.store(clock_.birth(this->context_), relaxed);
   }
 
-  // Acquires: a thread that is passed over gets no reference to order its past before the free.
+  // This load acquires, because a thread that is skipped gets no reference that would order its earlier reads
+  // before the free.
   [[nodiscard]] bool may_hold(std::uint64_t min_birth) const { return era_.load(acquire) >= min_birth; }
 
  private:
-  atomic<std::uint64_t> era_{0};  // First, which puts it on the cache line of the list.
+  atomic<std::uint64_t> era_{0};  // This comes first, to share the cache line of the list.
   alignas(cache_line) detail::era_clock clock_;
 };
 

@@ -30,7 +30,7 @@ class ibr {
 
   ibr(Context& context, shared& state) : context_(context), clock_(context, state), limbo_(context, 1) {}
 
-  // start_op
+  // The paper's `start_op`.
   void begin_op() {
     const std::uint64_t era = clock_.now();
     // Pairs with scan(), which may have `lower_` from our last operation, and must not free under that one.
@@ -41,7 +41,7 @@ class ibr {
   // An interval that starts at infinity is empty, wherever it ends.
   void end_op(unsigned /*slots_used*/) { lower_.store(infinity, release); }
 
-  // read
+  // The paper's `read`.
   std::uintptr_t protect(unsigned /*slot*/, const atomic<std::uintptr_t>& from, const link_owner& /*owner*/) {
     return clock_.protect(from, upper_);
   }
@@ -59,7 +59,7 @@ class ibr {
  private:
   static constexpr std::uint64_t infinity = UINT64_MAX;
 
-  // empty
+  // The paper's `empty`.
   [[gnu::noinline]] void scan() {
     reserved_.clear();
     for (const ibr& peer : context_.peers()) {

@@ -37,7 +37,7 @@ class nbr : public detail::nbr_core<Context> {
     this->reclaim_unreserved(limbo_);
   }
 
-  // Off the line of the reservations, which other threads read.
+  // These stay off the cache line of the reservations, which other threads read.
   alignas(cache_line) bag limbo_;
 };
 

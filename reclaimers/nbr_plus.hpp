@@ -80,7 +80,7 @@ class nbr_plus : public detail::nbr_core<Context> {
 
   static const detail::round_watch& watch_of(const nbr_plus& peer) { return peer.watch_; }
 
-  // Off the line of the reservations, which other threads read.
+  // These stay off the cache line of the reservations, which other threads read.
   alignas(cache_line) std::size_t low_watermark_;
   std::size_t check_every_;
   std::size_t act_at_;  // the size of recent_ at which retire() next has work to do

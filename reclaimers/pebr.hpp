@@ -17,8 +17,8 @@
 //   search by an exception.
 #pragma once
 
-#include "common/signals.hpp"
 #include "reclaimers/core/epoch_batches.hpp"
+#include "reclaimers/core/membarrier.hpp"
 #include "reclaimers/core/restarting_slots.hpp"
 
 namespace smr {
@@ -38,10 +38,7 @@ class pebr : public detail::epoch_batches<Context, pebr<Context>>, public detail
   };
   static constexpr std::array events{"epochs", "scans", "ejections", "restarts"};
 
-  struct shared : epochs::shared {
-    explicit shared(settings& config) : epochs::shared(config), use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
-  };
+  using shared = detail::with_membarrier<typename epochs::shared>;
 
   pebr(Context& context, shared& state)
       : epochs(context, state),
@@ -126,7 +123,8 @@ class pebr : public detail::epoch_batches<Context, pebr<Context>>, public detail
 
   std::uint64_t pin_bits_;
   std::size_t force_after_;
-  unsigned slots_in_use_;  // For scans: `context_` shares a line with what each retire writes.
+  // This is a copy for scans, since `context_` shares a cache line with what each retire writes.
+  unsigned slots_in_use_;
 };
 
 }  // namespace smr

@@ -27,18 +27,11 @@ class ptp : public detail::hp_reader<detail::fenced_slots<Context>> {
       .bounds_garbage = true, .progress = progress::lock_free, .validates = true};
   static constexpr std::array events{"handovers"};
 
-  struct header {};
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-
-  ptp(Context& context, shared& /*state*/) : reader(context) {}
-
-  void begin_op() {}
+  ptp(Context& context, scheme_base::shared& /*state*/) : reader(context) {}
 
   void end_op(unsigned slots_used) {
     reader::end_op(slots_used);
-    // A loop over a few is unrolled.
+    // A few boxes are all read, since the compiler unrolls a short loop of constant length.
     const unsigned boxes = Context::slots <= 4 ? Context::slots : slots_used;
     std::uintptr_t any = 0;
     for (unsigned slot = 0; slot < boxes; ++slot) any |= boxes_[slot].load(relaxed);
@@ -71,7 +64,7 @@ class ptp : public detail::hp_reader<detail::fenced_slots<Context>> {
     }
   }
 
-  // handoverOrDelete
+  // The paper's `handoverOrDelete`.
   [[gnu::noinline]] void hand_over_or_free(retired_node node, std::size_t first_seat) {
     Context& context = this->context_;
     auto peers = context.peers();
@@ -85,7 +78,8 @@ class ptp : public detail::hp_reader<detail::fenced_slots<Context>> {
           node = retired_node::from_word(peer.boxes_[slot].exchange(node.word(), acq_rel));
           if (node.word() == 0) return;
           rare_path<"take a node out of a box">();
-          // This one may have been retired since we began, and be held by a thread that is as new.
+          // This node may have been retired since we began, and be held by a thread that has joined since
+          // then.
           peers = context.peers();
         }
       }

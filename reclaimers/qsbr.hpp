@@ -20,14 +20,11 @@ class qsbr : public detail::retire_epochs<Context> {
   using core = detail::retire_epochs<Context>;
 
  public:
-  static constexpr scheme_traits traits{};
-
   qsbr(Context& context, typename core::shared& state) : core(context, state) {}
 
   void join() { this->reserve_epoch(); }
   void leave() { this->drop_reservation(); }
 
-  void begin_op() {}
   void end_op(unsigned /*slots_used*/) { this->renew_reservation(); }
 };
 

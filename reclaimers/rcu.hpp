@@ -19,8 +19,6 @@ class rcu : public detail::retire_epochs<Context> {
   using core = detail::retire_epochs<Context>;
 
  public:
-  static constexpr scheme_traits traits{};
-
   rcu(Context& context, typename core::shared& state) : core(context, state) {}
 
   void begin_op() { this->reserve_epoch(); }

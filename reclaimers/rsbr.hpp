@@ -22,13 +22,15 @@
 
 #include "common/restart.hpp"
 #include "common/scheme.hpp"
+#include "reclaimers/core/membarrier.hpp"
 #include "reclaimers/core/reserved_nodes.hpp"
+#include "reclaimers/core/restartable_search.hpp"
 #include "reclaimers/core/stamped_queue.hpp"
 
 namespace smr {
 
 template <class Context>
-class rsbr {
+class rsbr : public scheme_base {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .neutralizes = true};
@@ -45,7 +47,7 @@ class rsbr {
       tunable{.name = "tries",
               .value = 3,
               .stress_most = 2,
-              .meaning = "fruitless restarts after which only a round interrupts a search"},
+              .meaning = "restarts without progress after which only a round interrupts a search"},
       tunable{.name = "patience",
               .value = 8,
               .least = 0,
@@ -53,18 +55,17 @@ class rsbr {
               .stress_most = 1,
               .meaning = "how often a search that still starves may double everyone's limit"},
       detail::switch_tunable("rseq", "1 restarts readers through rseq; 0 signals them"),
-      detail::switch_tunable("membarrier",
-                             "1 ends a round of signals with membarrier; 0 waits for acknowledgements"),
+      detail::handshake_tunable,
   };
   static constexpr std::string_view main_threshold = "limit";
   static constexpr std::array events{"epochs",  "rounds",          "piggybacks",
                                      "signals", "neutralizations", "exposures"};
 
-  struct header {};
   struct shared {
     explicit shared(settings& config) : restarts(config) {}
     atomic<std::uint64_t> epoch{0};
-    alignas(cache_line) atomic<std::uint64_t> cleared{0};  // Some round has followed this stamp.
+    // the stamp that was taken before the latest round
+    alignas(cache_line) atomic<std::uint64_t> last_round{0};
     restart_group restarts;
   };
 
@@ -94,28 +95,15 @@ class rsbr {
   // Later loads may overtake the store: until it is visible, the announcement that it replaces covers more.
   void begin_op() { announced_.store(shared_.epoch.load(acquire), release); }
 
-  // The reservations stay until the next read phase. They are few.
-  void end_op(unsigned /*slots_used*/) {}
-
   [[gnu::always_inline]] auto read_phase(const auto& search) {
-    detail::search_result<decltype(search())> found;
-    const auto attempt = [this, search, &found] {
-      reserved_.clear();
-      port_.enter();
-      auto result = search();
-      port_.leave();
-      found.set(result);
-    };
     waypoint_.store(nullptr, release);
-    if (!port_.attempt(attempt)) [[unlikely]] {
-      do {
-        persevere();
-      } while (!port_.attempt(attempt));
-      calm_down();
-    }
-    return found.get();
+    return detail::repeat_until_finished<&rsbr::begin_search, &rsbr::end_search>(
+        *this,
+        search, [this](const auto& attempt) __attribute__((always_inline)) { return port_.attempt(attempt); },
+        [this] { on_restart(); }, [this] { reset_restart_state(); });
   }
 
+  // The reservations outlast the operation, until the next read phase replaces them. They are few.
   void reserve(const auto*... nodes) { reserved_.add(nodes...); }
 
   // One store is cheaper than counting hops.
@@ -128,7 +116,7 @@ class rsbr {
   void call_out(const auto& code) { port_.call_out(code); }
   void end_read_phase() {
     port_.leave();
-    calm_down();
+    reset_restart_state();
   }
 
   void retire(retired_node node) {
@@ -142,31 +130,39 @@ class rsbr {
  private:
   static constexpr std::uint64_t vacant = UINT64_MAX;
 
-  // Of the current read phase.
-  struct trouble {
-    std::uint64_t fruitless = 0;
-    const void* reached = nullptr;
+  // How the current read phase has fared.
+  struct restart_state {
+    std::uint64_t without_progress = 0;
+    const void* last_waypoint_seen = nullptr;
   };
 
-  // A restart is fruitless if the waypoint has not moved. Too many in a row expose the thread, and each
-  // further one asks the others to wait twice as long before a round.
-  [[gnu::noinline]] void persevere() {
-    port_.recover();
-    context_.template count<"neutralizations">();
-    const void* before = std::exchange(trouble_.reached, last_waypoint());
-    const std::uint64_t fruitless = trouble_.fruitless =
-        trouble_.reached == before ? trouble_.fruitless + 1 : 0;
-    if (fruitless >= tries_ && !port_.is_exposed()) {
-      port_.expose();
-      context_.template count<"exposures">();
-    }
-    if (fruitless > tries_) doublings_.store(std::min(fruitless - tries_, patience_), relaxed);
+  void begin_search() {
+    reserved_.clear();
+    port_.enter();
   }
 
-  [[gnu::noinline]] void calm_down() {
-    trouble_ = {};
+  void end_search() { port_.leave(); }
+
+  // A restart has made no progress if the waypoint has not moved. After `tries` of those in a row the thread
+  // switches to signals, so that preemptions no longer restart it. Each further one asks the other threads to
+  // wait twice as long before a round.
+  [[gnu::noinline]] void on_restart() {
+    port_.recover();
+    context_.template count<"neutralizations">();
+    const void* before = std::exchange(restart_state_.last_waypoint_seen, last_waypoint());
+    const std::uint64_t without_progress = restart_state_.without_progress =
+        restart_state_.last_waypoint_seen == before ? restart_state_.without_progress + 1 : 0;
+    if (without_progress >= tries_ && !port_.uses_signals()) {
+      port_.use_signals();
+      context_.template count<"exposures">();
+    }
+    if (without_progress > tries_) doublings_.store(std::min(without_progress - tries_, patience_), relaxed);
+  }
+
+  [[gnu::noinline]] void reset_restart_state() {
+    restart_state_ = {};
     doublings_.store(0, relaxed);
-    port_.cover();
+    port_.use_rseq();
   }
 
   void drop_reservations() {
@@ -183,15 +179,16 @@ class rsbr {
     context_.template count<"epochs">();
     limbo_.stamp(stamp);
     limbo_.release_up_to(oldest_announcement(), context_, [](retired_node /*node*/) { return true; });
-    if (const std::uint64_t cleared = shared_.cleared.load(acquire); cleared >= limbo_.oldest_stamp()) {
-      release_unreserved(cleared);
+    if (const std::uint64_t last_round = shared_.last_round.load(acquire);
+        last_round >= limbo_.oldest_stamp()) {
+      release_unreserved(last_round);
       context_.template count<"piggybacks">();
     }
     if (limbo_.size() >= limit_ * scale && limbo_.size() >= (limit_ * scale) << most_doublings())
-      force(stamp);
+      run_round(stamp);
   }
 
-  // Or any value below all our stamps, if it is.
+  // Returns the oldest announced epoch, but stops early at one that is older than all our batches.
   std::uint64_t oldest_announcement() {
     tso_fence();  // Pairs with join().
     const auto peers = context_.peers();
@@ -211,13 +208,13 @@ class rsbr {
     return most;
   }
 
-  void force(std::uint64_t stamp) {
+  void run_round(std::uint64_t stamp) {
     round_.run(context_, [](const rsbr& peer) -> const restart_port& { return peer.port_; });
     context_.template count<"rounds">();
     context_.template count<"signals">(round_.signals());
     // This may replace a later stamp, which only costs somebody a round of their own. It releases the
     // acknowledgements of a round that has had no membarrier.
-    shared_.cleared.store(stamp, release);
+    shared_.last_round.store(stamp, release);
     release_unreserved(stamp);
   }
 
@@ -240,12 +237,12 @@ class rsbr {
   std::uint64_t patience_;
   std::size_t until_stamp_;
   std::size_t laggard_ = 0;
-  trouble trouble_;
+  restart_state restart_state_;
   detail::stamped_queue limbo_;
   snapshot in_use_;
   restart_round round_;
   restart_port port_;
-  // Read at each stamp.
+  // Other threads read these two at each stamp.
   alignas(cache_line) atomic<std::uint64_t> announced_{vacant};
   atomic<std::uint64_t> doublings_{0};
   // Read only after a round. Every store releases, as a scan that sees it may free the node that was here.

@@ -46,7 +46,7 @@ class token : public detail::token_ring<Context> {
     this->free_and_swap_bags();
   }
 
-  // Off the line of the mailbox, which another thread writes.
+  // These stay off the cache line of the mailbox, which another thread writes.
   alignas(cache_line) std::size_t pass_every_;
 };
 

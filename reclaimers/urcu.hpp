@@ -75,7 +75,7 @@ struct urcu_batch : rcu_head {
 }  // namespace detail
 
 template <class Context>
-class urcu {
+class urcu : public scheme_base {
  public:
   static constexpr scheme_traits traits{.opaque = true, .breaks_at_fork = true};
   static constexpr std::array tunables{
@@ -88,7 +88,6 @@ class urcu {
   static constexpr std::string_view main_threshold = "batch_size";
   static constexpr std::array events{"batches"};
 
-  struct header {};
   struct shared {
     explicit shared(settings& config) {
       if (detail::urcu_was_started_by_an_ancestor())

@@ -21,7 +21,7 @@
 namespace smr {
 
 template <class Context>
-class wfe {
+class wfe : public scheme_base {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::wait_free, .validates = true};
@@ -40,13 +40,11 @@ class wfe {
         fast_attempts_(context.tunable("fast_attempts")),
         limbo_(context, context.slots_in_use()) {}
 
-  void begin_op() {}
-
   void end_op(unsigned slots_used) {
     for (unsigned slot = 0; slot < slots_used; ++slot) eras_[slot].first.store(0, release);
   }
 
-  // get_protected
+  // The paper's `get_protected`.
   std::uintptr_t protect(unsigned slot, const atomic<std::uintptr_t>& from, const link_owner& owner) {
     atomic<std::uint64_t>& held = eras_[slot].first;
     std::optional<std::uintptr_t> word = clock_.protect_unless(
@@ -57,7 +55,7 @@ class wfe {
 
   void protect_new(unsigned slot, const void* /*node*/) { clock_.reserve_now(eras_[slot].first); }
 
-  // alloc_block
+  // The paper's `alloc_block`.
   void on_create(header& node) {
     node.birth = clock_.birth(context_, [this] {
       detail::help_all(context_, shared_, [this](wfe& peer, unsigned slot) {
@@ -120,7 +118,7 @@ class wfe {
     if (!asked.is_open()) return;
     rare_path<"help">();
     context_.template count<"helps">();
-    const request::question job = asked.read();
+    const request::arguments job = asked.read();
     detail::publish_era(parent_era_, job.parent_era);
     // While the tag stands the requester holds the parent, so our reservation came in time.
     while (theirs.second.load(acquire) == tag && asked.is_open()) {
@@ -137,7 +135,8 @@ class wfe {
     parent_era_.store(0, release);
   }
 
-  // cleanup. Each handover fills its destination before it clears its source, so sources are read first.
+  // The paper's `cleanup`. Each handover fills its destination before it clears its source, so sources are
+  // read first.
   [[gnu::noinline]] void scan() {
     reserved_.clear();
     for (const wfe& peer : context_.peers()) reserved_.add(peer.target_era_.load(acquire));

@@ -35,17 +35,18 @@ arena::bin& arena::bin_of(std::size_t thread, std::size_t object_bytes) {
 
 void* arena::cut(bin& from, std::size_t thread, std::size_t object_bytes, picoseconds& clock) {
   const std::size_t run_bytes = rounded(object_bytes, slab_bytes);
-  if (from.newest == nullptr || from.newest->makers.size() == run_bytes / object_bytes) {
+  if (from.newest == nullptr || from.newest->allocation_sites.size() == run_bytes / object_bytes) {
     if (run_bytes > capacity - used_bytes()) return nullptr;
     from.newest = &runs_.emplace_back(run{start + used_bytes(), object_bytes, thread, {}});
     runs_by_slab_.insert(runs_by_slab_.end(), run_bytes / slab_bytes, from.newest);
   }
   clock += cost::page_fault * object_bytes / 4096;
-  from.newest->makers.push_back(0);
-  return reinterpret_cast<void*>(from.newest->first + (from.newest->makers.size() - 1) * object_bytes);
+  from.newest->allocation_sites.push_back(0);
+  return reinterpret_cast<void*>(from.newest->first +
+                                 (from.newest->allocation_sites.size() - 1) * object_bytes);
 }
 
-void* arena::allocate(std::size_t thread, std::size_t bytes, site maker, picoseconds& clock) {
+void* arena::allocate(std::size_t thread, std::size_t bytes, site allocation_site, picoseconds& clock) {
   if (bytes > capacity) return nullptr;
   const std::size_t object_bytes = rounded(std::max<std::size_t>(bytes, 1), step_at(bytes));
   bin& own = bin_of(thread, object_bytes);
@@ -53,7 +54,7 @@ void* arena::allocate(std::size_t thread, std::size_t bytes, site maker, picosec
   std::vector<void*>& spare = own.cached.empty() ? own.returned : own.cached;
   void* object = spare.empty() ? cut(own, thread, object_bytes, clock) : spare.back();
   if (!spare.empty()) spare.pop_back();
-  if (object != nullptr) note_maker(object, maker);
+  if (object != nullptr) note_allocation_site(object, allocation_site);
   return object;
 }
 
@@ -72,10 +73,10 @@ void arena::deallocate(std::size_t thread, void* object, picoseconds& clock) {
   cached.push_back(object);
 }
 
-void arena::note_maker(const void* object, site maker) {
+void arena::note_allocation_site(const void* object, site allocation_site) {
   const auto address = reinterpret_cast<std::uintptr_t>(object);
   run& home = run_of(address);
-  home.makers[(address - home.first) / home.object_bytes] = maker;
+  home.allocation_sites[(address - home.first) / home.object_bytes] = allocation_site;
 }
 
 std::size_t arena::size_of(const void* object) const {
@@ -85,8 +86,10 @@ std::size_t arena::size_of(const void* object) const {
 spot arena::locate(std::uintptr_t address) const {
   if (address < start) return {0, static_cast<std::uint32_t>(address)};
   const run& home = run_of(address);
-  const std::size_t index = std::min((address - home.first) / home.object_bytes, home.makers.size() - 1);
-  return {home.makers[index], static_cast<std::uint32_t>(address - home.first - index * home.object_bytes)};
+  const std::size_t index =
+      std::min((address - home.first) / home.object_bytes, home.allocation_sites.size() - 1);
+  return {home.allocation_sites[index],
+          static_cast<std::uint32_t>(address - home.first - index * home.object_bytes)};
 }
 
 }  // namespace smr::detail::sim

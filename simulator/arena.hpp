@@ -17,9 +17,9 @@ void* reserve_addresses(std::size_t bytes, std::uintptr_t address = 0);
 // A place in the pair's code, which is linked at low addresses.
 using site = std::uint32_t;
 
-// A byte of an object. Without a `maker` it is a global, and `offset` is its address.
+// A byte of an object. Without a `allocation_site` it is a global, and `offset` is its address.
 struct spot {
-  site maker = 0;
+  site allocation_site = 0;
   std::uint32_t offset = 0;
   auto operator<=>(const spot&) const = default;
 };
@@ -34,10 +34,10 @@ class arena {
   }
 
   // These two add what they take to `clock`. Null if there is no room.
-  void* allocate(std::size_t thread, std::size_t bytes, site maker, picoseconds& clock);
+  void* allocate(std::size_t thread, std::size_t bytes, site allocation_site, picoseconds& clock);
   void deallocate(std::size_t thread, void* object, picoseconds& clock);
 
-  void note_maker(const void* object, site maker);
+  void note_allocation_site(const void* object, site allocation_site);
   [[nodiscard]] std::size_t size_of(const void* object) const;
   [[nodiscard]] spot locate(std::uintptr_t address) const;
   [[nodiscard]] std::size_t used_bytes() const { return runs_by_slab_.size() * slab_bytes; }
@@ -50,7 +50,7 @@ class arena {
     std::uintptr_t first;
     std::size_t object_bytes;
     std::size_t owner;
-    std::vector<site> makers;  // of each that has been cut so far
+    std::vector<site> allocation_sites;  // of each that has been cut so far
   };
 
   // A thread's, for one size.

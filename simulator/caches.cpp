@@ -42,8 +42,8 @@ picoseconds caches::touch_lower(number which, unsigned core) {
   return std::exchange(l3_slot(which, core / shape_.cores_each), which) == which ? cost::l3 : cost::memory;
 }
 
-// Returns the words that are news to the core.
-std::uint8_t caches::catch_up(number which, unsigned core) {
+// Returns the words that have changed since the core last had the line.
+std::uint8_t caches::take_changed_words(number which, unsigned core) {
   line& it = at(which);
   const auto bit_in = [](std::span<std::uint64_t> set, unsigned of) {
     const std::uint64_t bit = std::uint64_t{1} << of % 64;
@@ -83,7 +83,7 @@ caches::fetch caches::acquire(number which, unsigned core, bool to_write) {
     got.crossed_sockets = !held_near;
     got.latency = got.crossed_sockets ? cost::far : from_owner ? cost::near : cost::l3;
     got.exclusive = it.owner != 0;
-    got.changed_words = catch_up(which, core);
+    got.changed_words = take_changed_words(which, core);
     it.owner = 0;
   }
   if (to_write) {

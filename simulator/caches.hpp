@@ -78,7 +78,7 @@ class caches {
   number& l2_slot(number which, unsigned core) { return l2_[core * l2_lines + scattered(which) % l2_lines]; }
   number& l3_slot(number which, unsigned socket) { return l3_[socket * l3_each_ + which % l3_each_]; }
   picoseconds touch_lower(number which, unsigned core);
-  std::uint8_t catch_up(number which, unsigned core);
+  std::uint8_t take_changed_words(number which, unsigned core);
 
   topology shape_;
   std::size_t words_;  // of a set of cores

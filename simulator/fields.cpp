@@ -100,9 +100,9 @@ class field_names::reader {
   }
 
   std::string of(spot where) {
-    if (where.maker == 0) return global_at(where.offset);
-    const auto [known, is_new] = objects_.try_emplace(where.maker);
-    if (is_new) known->second = made_at(where.maker - 1);
+    if (where.allocation_site == 0) return global_at(where.offset);
+    const auto [known, is_new] = objects_.try_emplace(where.allocation_site);
+    if (is_new) known->second = made_at(where.allocation_site - 1);
     const auto& [name, type, origin] = known->second;
     return name + (type ? path_within(*type, where.offset % size_of(*type)) : "") + origin;
   }

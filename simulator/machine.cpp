@@ -18,22 +18,22 @@ machine::machine(topology shape) : caches_(shape), cores_(shape.cores()) {
   the_machine = this;
 }
 
-void machine::spawn(unsigned on, std::function<void()> life) {
+void machine::spawn(unsigned on, std::function<void()> body) {
   thread& fresh = threads_.emplace_back();
   fresh.id = threads_.size() - 1;
   fresh.core = on;
-  fresh.life = std::move(life);
+  fresh.body = std::move(body);
   void* stack = reserve_addresses(stack_bytes, stacks_start + fresh.id * stack_bytes);
-  fresh.fiber.adopt({static_cast<std::byte*>(stack), stack_bytes}, live);
+  fresh.fiber.adopt({static_cast<std::byte*>(stack), stack_bytes}, thread_main);
   fresh.fiber.rewind();
   self_ = &fresh;
   threads_.front().fiber.switch_to(fresh.fiber);
   self_ = &threads_.front();
 }
 
-void machine::live() {
+void machine::thread_main() {
   thread& self = the_machine->self();
-  self.life();
+  self.body();
   the_machine->leave_core();
   the_machine->resume_earliest(self);
   std::abort();
@@ -49,7 +49,7 @@ void machine::await_start() {
     ready_.emplace(0, self.id);
     if (self.wants_core) {
       own.current = &self;
-      // Or all cores would change threads at the same moment.
+      // The first slices are staggered. Otherwise all cores would change threads at the same moment.
       self.slice_end = cost::time_slice * (self.core * 0x9e3779b9U >> 22) / 1024;
     }
   }
@@ -70,7 +70,7 @@ void machine::resume_earliest(thread& self) {
   steps_ += steps_of_a_turn;
   self_ = &next;
   running_ = next.id != 0 ? &next : nullptr;
-  next.attention = 0;
+  next.next_check = 0;
   if (&next != &self) self.fiber.switch_to(next.fiber);
 }
 
@@ -97,9 +97,9 @@ void machine::restart_if_in_section() {
   if (std::exchange(self_->section, 0) != 0) self_->restart_section();
 }
 
-void machine::attend(thread& self) {
+void machine::handle_due_events(thread& self) {
   for (;;) {
-    self.clock += std::exchange(self.stolen, 0);
+    self.clock += std::exchange(self.interrupt_time, 0);
     if (self.clock >= self.slice_end) {
       self.slice_end = self.clock + cost::time_slice;
       if (!pass_core_on(self)) continue;
@@ -123,50 +123,51 @@ void machine::attend(thread& self) {
       break;
     }
   }
-  self.attention =
-      std::min({horizon() + lead, self.slice_end, self.signal_blocked ? never : self.signal_due});
+  self.next_check =
+      std::min({horizon() + most_lead, self.slice_end, self.signal_blocked ? never : self.signal_due});
 }
 
 void machine::spend(picoseconds time) {
   thread* self = running_;
   if (self == nullptr) return;
-  // In pieces, since a signal or the end of the slice can fall into it.
+  // The time is spent in pieces, since a signal or the end of the slice can fall into it.
   do {
     const picoseconds piece = std::min(time, cost::interrupt);
     time -= piece;
     self->clock += piece;
     ++steps_;
-    if (self->clock >= self->attention) attend(*self);
+    if (self->clock >= self->next_check) handle_due_events(*self);
   } while (time != 0);
 }
 
-void machine::miss(thread& self, std::uintptr_t address, deed what, site from) {
-  attend(self);
+void machine::miss(thread& self, std::uintptr_t address, access_kind what, site from) {
+  handle_due_events(self);
   steps_ += steps_of_a_miss;
   const caches::number which = caches_.number_of(address);
   caches::line& line = caches_.at(which);
   // Another thread of this core, or a handler, may have fetched it meanwhile.
   if (line.owner == self.core + 1) return;
-  const caches::fetch got = caches_.acquire(which, self.core, what != deed::read);
-  const bool is_news = (got.changed_words >> address % line_bytes / 8 & 1) != 0;
+  const caches::fetch got = caches_.acquire(which, self.core, what != access_kind::read);
+  const bool word_has_changed = (got.changed_words >> address % line_bytes / 8 & 1) != 0;
   if (got.moved && self.counted) {
     ++counted.transfers;
     counted.socket_transfers += got.crossed_sockets ? 1 : 0;
-    const spot written = is_news ? spot{} : memory.locate(address - address % line_bytes + line.written_byte);
+    const spot written =
+        word_has_changed ? spot{} : memory.locate(address - address % line_bytes + line.written_byte);
     traffic::flow& flow = flows.add({memory.locate(address), written, from, line.writer}, ++line.transfers);
     flow.across_sockets += got.crossed_sockets ? 1 : 0;
-    flow.needless += is_news ? 0 : 1;
-    self.suspect = &flow;
-    self.suspect_line = is_news ? 0 : which;
-    self.suspect_words = got.changed_words;
+    flow.false_sharing += word_has_changed ? 0 : 1;
+    self.unconfirmed = &flow;
+    self.unconfirmed_line = word_has_changed ? 0 : which;
+    self.unconfirmed_words = got.changed_words;
   }
   wait_for_line(self, line, what, got);
 }
 
-void machine::wait_for_line(thread& self, caches::line& line, deed what, const caches::fetch& got) {
+void machine::wait_for_line(thread& self, caches::line& line, access_kind what, const caches::fetch& got) {
   const picoseconds start = std::max(self.clock, line.busy_until);
   if (got.exclusive) line.busy_until = start + got.latency;
-  if (what == deed::read) {
+  if (what == access_kind::read) {
     self.clock = start + got.latency;
   } else {
     self.stores_done = std::max(self.stores_done, start + got.latency);
@@ -186,7 +187,7 @@ void machine::fence() {
 
 void machine::yield() {
   if (running_ == nullptr) return;
-  if (running_->wants_core) running_->attention = running_->slice_end = 0;
+  if (running_->wants_core) running_->next_check = running_->slice_end = 0;
   spend(cost::system_call);
 }
 
@@ -197,13 +198,13 @@ void machine::send_signal(std::size_t id) {
   counted.signals += self.counted ? 1 : 0;
   thread& target = threads_[id];
   target.signal_due = std::min(target.signal_due, self.clock + cost::interrupt);
-  target.attention = 0;
+  target.next_check = 0;
 }
 
 void machine::membarrier(bool restarts_sections) {
   if (running_ == nullptr) return;
   thread& self = *running_;
-  attend(self);
+  handle_due_events(self);
   counted.membarriers += self.counted ? 1 : 0;
   picoseconds length = cost::system_call;
   for (thread& other : threads_) {
@@ -212,12 +213,12 @@ void machine::membarrier(bool restarts_sections) {
     other.section_lost |= restarts_sections;
     if (cores_[other.core].current != &other) continue;
     length = std::max(length, cost::system_call + 2 * cost::interrupt) + cost::each_interrupt;
-    other.stolen += cost::interrupt;
+    other.interrupt_time += cost::interrupt;
   }
   // One at a time, as in Linux since 6.8. The caller takes its own signals afterwards.
   self.clock = membarrier_free_ = std::max(self.clock, membarrier_free_) + length;
-  self.stolen = 0;
-  attend(self);
+  self.interrupt_time = 0;
+  handle_due_events(self);
 }
 
 }  // namespace smr::detail::sim

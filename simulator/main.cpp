@@ -5,10 +5,10 @@
 #include <cstdio>
 
 #include "microbench/errors.hpp"
-#include "microbench/memory.hpp"
-#include "microbench/output.hpp"
+#include "microbench/meters/memory.hpp"
 #include "microbench/program.hpp"
-#include "microbench/trial.hpp"
+#include "microbench/report/output.hpp"
+#include "microbench/trial/trial.hpp"
 #include "simulator/machine.hpp"
 #include "simulator/simulation.hpp"
 
@@ -115,7 +115,8 @@ int run(int argc, char** argv) {
   const auto finish = [&](const result& found) {
     const row cells = simulated_row(subject, plan.chosen, found, shape);
     std::fputs(simulated.flows.report(lines, operations_in(found)).c_str(), stderr);
-    return conclude(plan.chosen.format == output_format::json ? as_json(cells) : as_csv(cells), found);
+    return print_row_and_status(plan.chosen.format == output_format::json ? as_json(cells) : as_csv(cells),
+                                found);
   };
   options for_the_driver = plan.chosen;
   for_the_driver.cpus.clear();
@@ -126,4 +127,6 @@ int run(int argc, char** argv) {
 }  // namespace
 }  // namespace smr::detail::bench
 
-int main(int argc, char** argv) { return smr::detail::bench::guarded(smr::detail::bench::run, argc, argv); }
+int main(int argc, char** argv) {
+  return smr::detail::bench::run_reporting_errors(smr::detail::bench::run, argc, argv);
+}

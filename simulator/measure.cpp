@@ -1,12 +1,12 @@
-// The warm-up and the timed phase on the simulated machine, in place of microbench/measure.cpp.
+// The warm-up and the timed phase on the simulated machine, in place of microbench/trial/measure.cpp.
 #include <algorithm>
 #include <stdexcept>
 #include <utility>
 
 #include "microbench/errors.hpp"
-#include "microbench/member.hpp"
-#include "microbench/phases.hpp"
-#include "microbench/progress.hpp"
+#include "microbench/meters/progress.hpp"
+#include "microbench/trial/phases.hpp"
+#include "microbench/trial/worker.hpp"
 #include "simulator/machine.hpp"
 #include "simulator/simulation.hpp"
 
@@ -14,14 +14,15 @@ namespace smr::detail::bench {
 namespace {
 
 constexpr std::uint64_t sample_ns = 10 * microsecond;
-constexpr std::uint64_t nap_ns = 2 * microsecond;
-// After which the stalled threads are taken to be in the way of stopped workers; and all to be stuck.
-constexpr std::uint64_t patience_ns = 10 * millisecond;
-constexpr std::uint64_t despair_ns = second;
+constexpr std::uint64_t sleep_step_ns = 2 * microsecond;
+// If the workers have not stopped after the first of these times, the stalled threads are woken in case they
+// are in the way. If no operation ends during the second, the simulation is stuck.
+constexpr std::uint64_t wake_stalled_after_ns = 10 * millisecond;
+constexpr std::uint64_t stuck_ns = second;
 
 class simulated_phase {
  public:
-  explicit simulated_phase(stage& on) : on_(on) {}
+  explicit simulated_phase(trial_context& context) : context_(context) {}
 
   measurement run() && {
     if (chosen_.latency) found_.latency.emplace();
@@ -29,18 +30,18 @@ class simulated_phase {
     for (std::size_t index = 0; index < chosen_.stalled; ++index)
       spawn(chosen_.running() + index, &simulated_phase::stall);
     if (chosen_.warmup.ns != 0) warm_up();
-    before_ = on_.target.totals();
-    found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - cold_.garbage, 0));
+    before_ = context_.target.totals();
+    found_.garbage = garbage_series(std::max<std::int64_t>(before_.garbage - before_warmup_.garbage, 0));
     found_.warmup_ns = start_ns_ = now();
     timed_ = true;
     sample_until_the_end();
-    on_.stop.store(true, relaxed);
+    context_.stop.store(true, relaxed);
     machine_.stop_counting();
     sum_up();
     // What follows is left out. In so short a trial one slow last operation would outweigh all the others.
     const std::uint64_t ops_in_time = ops_so_far_;
     for (const std::uint64_t stopped_ns = now(); workers_done_ != chosen_.threads; advance())
-      awake_ |= now() - stopped_ns >= patience_ns;
+      awake_ |= now() - stopped_ns >= wake_stalled_after_ns;
     awake_ = counted_ = true;
     while (machine_.any_alive()) advance();
     found_.done.ops = ops_in_time;
@@ -50,13 +51,13 @@ class simulated_phase {
  private:
   [[nodiscard]] std::uint64_t now() const { return machine_.self().clock / sim::ns; }
 
-  void spawn(std::size_t thread, void (simulated_phase::*life)(std::size_t)) {
-    machine_.spawn(chosen_.cpus[thread % chosen_.cpus.size()], [this, thread, life] {
+  void spawn(std::size_t thread, void (simulated_phase::*body)(std::size_t)) {
+    machine_.spawn(chosen_.cpus[thread % chosen_.cpus.size()], [this, thread, body] {
       try {
-        (this->*life)(thread);
+        (this->*body)(thread);
       } catch (...) {
         machine_.halt();
-        on_.fail(std::current_exception());
+        context_.fail(std::current_exception());
       }
     });
   }
@@ -64,17 +65,17 @@ class simulated_phase {
   void advance() {
     machine_.run_for(sample_ns * sim::ns);
     if (std::exchange(progressed_, false)) progress_ns_ = now();
-    if (now() - progress_ns_ > despair_ns + chosen_.think_ns * chosen_.running())
+    if (now() - progress_ns_ > stuck_ns + chosen_.think_ns * chosen_.running())
       throw std::runtime_error("no operation has ended in a simulated second");
-    if (++samples_ % 16 == 0) on_.check_memory();
+    if (++samples_ % 16 == 0) context_.check_memory();
   }
 
-  void step(member& own) {
+  void step(worker& own) {
     const std::uint64_t began_ns = now();
-    const std::uint64_t ops = own.done().ops;
+    const std::uint64_t ops = own.counts().ops;
     machine_.spend(sim::cost::loop);
     own.run(1);
-    if (own.done().ops == ops) return;
+    if (own.counts().ops == ops) return;
     progressed_ = true;
     if (found_.latency && machine_.self().counted && machine_.self().id <= chosen_.threads)
       found_.latency->add(now() - began_ns);
@@ -82,31 +83,31 @@ class simulated_phase {
   }
 
   void work(std::size_t thread) {
-    member own(on_, thread);
+    worker own(context_, thread);
     machine_.await_start();
     while (!timed_) step(own);
     const bool is_worker = thread < chosen_.threads;
-    const std::uint64_t before_start = own.done().ops;
-    if (is_worker) found_.warmup += std::exchange(own.done(), {});
+    const std::uint64_t before_start = own.counts().ops;
+    if (is_worker) found_.warmup += std::exchange(own.counts(), {});
     const std::uint64_t quota = is_worker && chosen_.ops ? chosen_.share(*chosen_.ops, thread) : UINT64_MAX;
-    machine_.self().counted = !on_.stop.load(relaxed);
-    while (own.done().ops != quota && !on_.stop.load(relaxed)) {
+    machine_.self().counted = !context_.stop.load(relaxed);
+    while (own.counts().ops != quota && !context_.stop.load(relaxed)) {
       step(own);
       ops_so_far_ += is_worker ? 1 : 0;
     }
     machine_.self().counted = false;
     if (is_worker) {
-      found_.done += own.done();
+      found_.done += own.counts();
       finished_ns_ = std::max(finished_ns_, now());
       // As in the driver, one who is done while others still run leaves at once.
-      if (++workers_done_ != chosen_.threads && !on_.stop.load(relaxed)) return;
+      if (++workers_done_ != chosen_.threads && !context_.stop.load(relaxed)) return;
     } else {
       extra_work& sum = thread < chosen_.threads + chosen_.readers ? found_.readers : found_.range_threads;
-      sum.all += own.done();
-      sum.in_time += minus_or_zero(own.done().ops, before_start + 1);
+      sum.all += own.counts();
+      sum.in_time += minus_or_zero(own.counts().ops, before_start + 1);
     }
     machine_.leave_core();
-    while (!counted_) machine_.spend(nap_ns * sim::ns);
+    while (!counted_) machine_.spend(sleep_step_ns * sim::ns);
   }
 
   void stall(std::size_t /*thread*/) {
@@ -120,12 +121,12 @@ class simulated_phase {
       auto& [phase, started, until_ns] = *static_cast<visit*>(argument);
       if (!std::exchange(started, true)) phase.machine_.await_start();
       while (phase.now() < until_ns && !phase.awake_) {
-        phase.machine_.self().counted = phase.timed_ && !phase.on_.stop.load(relaxed);
-        phase.machine_.spend(std::min(nap_ns, until_ns - phase.now()) * sim::ns);
+        phase.machine_.self().counted = phase.timed_ && !phase.context_.stop.load(relaxed);
+        phase.machine_.spend(std::min(sleep_step_ns, until_ns - phase.now()) * sim::ns);
       }
     };
     machine_.leave_core();
-    const std::unique_ptr<participant> self = on_.target.join();
+    const std::unique_ptr<participant> self = context_.target.join();
     for (; !awake_; stalls_ += timed_ ? 1 : 0) {
       next.until_ns =
           chosen_.stall_for_ns != 0 ? (next.started ? now() : 0) + chosen_.stall_for_ns : UINT64_MAX;
@@ -141,24 +142,27 @@ class simulated_phase {
         (chosen_.running() - 1) / chosen_.cpus.size() * sim::cost::time_slice / sim::ns;
     const auto is_warm = [&] {
       return chosen_.warmup.automatic && machine_.steps() >= steps_ / 8 && now() >= turns_ns &&
-             (watch_.has_cycled() || !can_cycle(on_, on_.target.totals().retired - cold_.retired));
+             (watch_.has_cycled() ||
+              !can_cycle(context_, context_.target.totals().retired - before_warmup_.retired));
     };
-    while (now() < chosen_.warmup.ns && machine_.steps() < steps_ / 2 && !on_.stop.load(relaxed) &&
+    while (now() < chosen_.warmup.ns && machine_.steps() < steps_ / 2 && !context_.stop.load(relaxed) &&
            !is_warm()) {
       advance();
-      const totals so_far = on_.target.totals();
-      watch_.add(so_far.retired - cold_.retired, so_far.garbage - cold_.garbage);
+      const totals so_far = context_.target.totals();
+      watch_.add(so_far.retired - before_warmup_.retired, so_far.garbage - before_warmup_.garbage);
     }
   }
 
   void sample_until_the_end() {
-    while (workers_done_ != chosen_.threads && !on_.stop.load(relaxed)) {
+    while (workers_done_ != chosen_.threads && !context_.stop.load(relaxed)) {
       advance();
       const std::uint64_t at_ns = now() - start_ns_;
-      const std::int64_t nodes = std::max<std::int64_t>(on_.target.garbage() - cold_.garbage, 0);
+      const std::int64_t nodes =
+          std::max<std::int64_t>(context_.target.garbage() - before_warmup_.garbage, 0);
       found_.garbage.add(at_ns, nodes);
       steadiness_.add(at_ns, nodes);
-      found_.thread_peak = std::max(found_.thread_peak, std::min(on_.target.most_garbage_of_a_seat(), nodes));
+      found_.thread_peak =
+          std::max(found_.thread_peak, std::min(context_.target.most_garbage_of_a_seat(), nodes));
       progress_.mark(at_ns, ops_so_far_);
       if (!chosen_.duration_ns) continue;
       if (at_ns >= *chosen_.duration_ns) return;
@@ -172,20 +176,20 @@ class simulated_phase {
     found_.elapsed_ns = workers_done_ == chosen_.threads ? finished_ns_ - start_ns_ : found_.stopped_ns;
     found_.stalls = stalls_;
     found_.pinned = true;
-    found_.count_reclamation(before_, on_.target.totals());
-    found_.seats = on_.target.seats();
-    const std::int64_t garbage = on_.target.garbage() - cold_.garbage;
-    if (found_.retired != 0 && !leaks(on_.subject, chosen_))
+    found_.count_reclamation(before_, context_.target.totals());
+    found_.seats = context_.target.seats();
+    const std::int64_t garbage = context_.target.garbage() - before_warmup_.garbage;
+    if (found_.retired != 0 && !leaks(context_.subject, chosen_))
       found_.steady = steadiness_.kept_up(found_.elapsed_ns, found_.retired, garbage, watch_.usual_garbage());
     if (const double first_half = progress_.ops_by(found_.elapsed_ns / 2); first_half != 0)
       found_.drift = static_cast<double>(ops_so_far_) / first_half - 1;
   }
 
-  stage& on_;
+  trial_context& context_;
   sim::machine& machine_ = *sim::the_machine;
   const options& chosen_ = sim::the_simulation->chosen;
   const std::uint64_t steps_ = sim::the_simulation->steps;
-  const totals cold_ = on_.target.totals();
+  const totals before_warmup_ = context_.target.totals();
   totals before_;
   std::uint64_t start_ns_ = 0;
   std::uint64_t finished_ns_ = 0;
@@ -206,8 +210,9 @@ class simulated_phase {
 
 }  // namespace
 
-measurement measure(stage& on, const std::vector<std::string>& /*papi_events*/, timeline* /*trace*/) {
-  return simulated_phase(on).run();
+measurement measure(trial_context& context, const std::vector<std::string>& /*papi_events*/,
+                    timeline* /*trace*/) {
+  return simulated_phase(context).run();
 }
 
 }  // namespace smr::detail::bench

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "microbench/options.hpp"
+#include "microbench/cli/options.hpp"
 
 namespace smr::detail::sim {
 

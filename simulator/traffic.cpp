@@ -6,7 +6,7 @@
 #include <set>
 #include <vector>
 
-#include "checker/places.hpp"
+#include "instrument/symbolizer.hpp"
 #include "simulator/fields.hpp"
 
 namespace smr::detail::sim {
@@ -27,14 +27,9 @@ struct field_sum : traffic::flow {
   votes<std::string> neighbours;
 };
 
-std::string line_of(const check::places& lines, site at) {
-  const std::string scheme = lines.innermost(at, {"reclaimers/"});
-  const std::string structure = lines.innermost(at, {"ds/"});
-  if (!scheme.empty() && !structure.empty()) return scheme + " from " + structure;
-  const std::string other = scheme.empty() && structure.empty()
-                                ? lines.innermost(at, {"common/", "microbench/"})
-                                : scheme + structure;
-  return other.empty() ? "a library" : other;
+std::string line_of(const instrument::symbolizer& lines, site at) {
+  const std::string line = lines.describe(std::array{std::uintptr_t{at}}, {"common/", "microbench/"});
+  return line.empty() ? "a library" : line;
 }
 
 }  // namespace
@@ -47,11 +42,11 @@ std::string traffic::report(std::size_t most, std::uint64_t operations) const {
     field_sum& sum = by_name[names.of(why.wanted)];
     sum.transfers += each.transfers;
     sum.across_sockets += each.across_sockets;
-    sum.needless += each.needless;
+    sum.false_sharing += each.false_sharing;
     sum.busiest = std::max(sum.busiest, each.busiest);
     sum.users[why.user] += each.transfers;
     sum.writers[why.writer] += each.transfers;
-    if (each.needless != 0) sum.neighbours[names.of(why.written)] += each.needless;
+    if (each.false_sharing != 0) sum.neighbours[names.of(why.written)] += each.false_sharing;
   }
   std::vector<field_sum> fields;
   for (auto& [name, sum] : by_name) fields.emplace_back(std::move(sum)).name = name;
@@ -61,7 +56,7 @@ std::string traffic::report(std::size_t most, std::uint64_t operations) const {
 
   std::vector<std::uintptr_t> sites;
   for (const field_sum& each : fields) sites.insert(sites.end(), {winner(each.users), winner(each.writers)});
-  const check::places lines(sites);
+  const instrument::symbolizer lines(sites);
   std::string text =
       "Simulated transfers for each operation, the hottest line first:\n"
       "  one line  all lines  sockets  field\n";
@@ -76,7 +71,7 @@ std::string traffic::report(std::size_t most, std::uint64_t operations) const {
     text.append(numbers.data()).append(each.name).append("\n");
     note("wanted at " + line_of(lines, winner(each.users)));
     note("written at " + line_of(lines, winner(each.writers)));
-    if (const std::uint64_t percent = 100 * each.needless / each.transfers; percent >= 10) {
+    if (const std::uint64_t percent = 100 * each.false_sharing / each.transfers; percent >= 10) {
       const std::string other = winner(each.neighbours);
       note("false sharing: " + std::to_string(percent) + "%, with " +
            (other == each.name ? "another of its kind" : other));

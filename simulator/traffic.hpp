@@ -23,8 +23,8 @@ class traffic {
   struct flow {
     std::uint64_t transfers = 0;
     std::uint64_t across_sockets = 0;
-    std::uint64_t needless = 0;  // False sharing: the core used nothing that had changed.
-    std::uint64_t busiest = 0;   // All transfers of the one line that had the most.
+    std::uint64_t false_sharing = 0;  // False sharing: the core used nothing that had changed.
+    std::uint64_t busiest = 0;        // All transfers of the one line that had the most.
   };
 
   flow& add(const cause& why, std::uint64_t of_its_line) {

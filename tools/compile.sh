@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs a compiler command. If it fails on one of the interface's own checks, prints just that check's sentence
-# instead of pages of template errors. VERBOSE=1 shows the command and everything the compiler says.
+# instead of pages of template errors. check_header.py adds the checks that C++ cannot make.
+# VERBOSE=1 shows the command and everything the compiler says.
 # The output and its list of dependencies get their names only once they are whole.
 # usage: compile.sh OUTPUT COMMAND...
 set -u
@@ -14,6 +15,16 @@ compile() {
     mv -f "$draft" "$output"
 }
 
+mapfile -t headers < <(printf '%s\n' "$@" | grep -Ex '(ds|reclaimers|allocators)/[^/]+\.hpp')
+mapfile -t schemes < <(printf '%s\n' "${headers[@]}" | grep '^reclaimers/')
+
+# check_header CHECK HEADER...: passes if there is no header, or no Python to run the check.
+check_header() {
+  [[ $# -eq 1 ]] || ! command -v python3 >/dev/null || python3 -IS "$(dirname "$0")/check_header.py" "$@"
+}
+
+check_header hooks "${schemes[@]}" || exit 1
+
 if [[ -n ${VERBOSE:-} ]]; then
   set -x
   compile "$@"
@@ -23,6 +34,7 @@ fi
 messages=$(compile "$@" 2>&1)
 status=$?
 [[ -z $messages ]] && exit "$status"
+[[ $status -eq 0 ]] || check_header names "${headers[@]}" || exit "$status"
 
 sentence=$(sed -n -e 's/.*require_sound_pair<[^"]*"\([^"]*\)".*/\1/p' \
   -e 's/.*error: .*smrbench: \([^"]*\).*/\1/p' <<<"$messages" | head -n 1)

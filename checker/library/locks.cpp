@@ -7,10 +7,10 @@
 #include <cstdint>
 #include <mutex>
 
-#include "checker/library/stand_in.hpp"
-#include "checker/library/time.hpp"
+#include "checker/library/library.hpp"
 #include "checker/machine/calls.hpp"
-#include "checker/machine/scheduler.hpp"
+#include "checker/machine/execution.hpp"
+#include "instrument/stand_in.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -60,16 +60,16 @@ bool try_decrement(void* word) {
   return false;
 }
 
-using attempt = bool (*)(void* word);
+using attempt_function = bool (*)(void* word);
 
-int once(attempt tries, void* word) { return tries(word) ? 0 : EBUSY; }
+int try_once(attempt_function tries, void* word) { return tries(word) ? 0 : EBUSY; }
 
-int insist(attempt tries, void* word) {
+int retry_until_done(attempt_function tries, void* word) {
   while (!tries(word)) wait();
   return 0;
 }
 
-int until(const timespec* deadline, attempt tries, void* word) {
+int retry_until(const timespec* deadline, attempt_function tries, void* word) {
   if (tries(word)) return 0;
   sleep_until(*deadline);
   return tries(word) ? 0 : ETIMEDOUT;
@@ -79,7 +79,7 @@ int until(const timespec* deadline, attempt tries, void* word) {
 int await(pthread_mutex_t* mutex, const timespec* deadline) {
   unlock_mutex(mutex);
   deadline != nullptr ? sleep_until(*deadline) : wait();
-  insist(try_lock_mutex, mutex);
+  retry_until_done(try_lock_mutex, mutex);
   return deadline != nullptr ? ETIMEDOUT : 0;
 }
 
@@ -88,40 +88,40 @@ void* lock_of(std::uint64_t* guard) { return reinterpret_cast<std::uint32_t*>(gu
 
 }  // namespace
 
-SMR_STAND_IN(int, pthread_mutex_lock, void* mutex) { return insist(try_lock_mutex, mutex); }
-SMR_STAND_IN(int, pthread_mutex_trylock, void* mutex) { return once(try_lock_mutex, mutex); }
+SMR_STAND_IN(int, pthread_mutex_lock, void* mutex) { return retry_until_done(try_lock_mutex, mutex); }
+SMR_STAND_IN(int, pthread_mutex_trylock, void* mutex) { return try_once(try_lock_mutex, mutex); }
 SMR_STAND_IN(int, pthread_mutex_timedlock, void* mutex, const timespec* time) {
-  return until(time, try_lock_mutex, mutex);
+  return retry_until(time, try_lock_mutex, mutex);
 }
 SMR_STAND_IN(int, pthread_mutex_clocklock, void* mutex, clockid_t /*clock*/, const timespec* time) {
-  return until(time, try_lock_mutex, mutex);
+  return retry_until(time, try_lock_mutex, mutex);
 }
 SMR_STAND_IN(int, pthread_mutex_unlock, pthread_mutex_t* mutex) { return unlock_mutex(mutex); }
 
-SMR_STAND_IN(int, pthread_rwlock_wrlock, void* lock) { return insist(try_lock, lock); }
-SMR_STAND_IN(int, pthread_rwlock_rdlock, void* lock) { return insist(try_lock_shared, lock); }
-SMR_STAND_IN(int, pthread_rwlock_trywrlock, void* lock) { return once(try_lock, lock); }
-SMR_STAND_IN(int, pthread_rwlock_tryrdlock, void* lock) { return once(try_lock_shared, lock); }
+SMR_STAND_IN(int, pthread_rwlock_wrlock, void* lock) { return retry_until_done(try_lock, lock); }
+SMR_STAND_IN(int, pthread_rwlock_rdlock, void* lock) { return retry_until_done(try_lock_shared, lock); }
+SMR_STAND_IN(int, pthread_rwlock_trywrlock, void* lock) { return try_once(try_lock, lock); }
+SMR_STAND_IN(int, pthread_rwlock_tryrdlock, void* lock) { return try_once(try_lock_shared, lock); }
 SMR_STAND_IN(int, pthread_rwlock_timedwrlock, void* lock, const timespec* time) {
-  return until(time, try_lock, lock);
+  return retry_until(time, try_lock, lock);
 }
 SMR_STAND_IN(int, pthread_rwlock_timedrdlock, void* lock, const timespec* time) {
-  return until(time, try_lock_shared, lock);
+  return retry_until(time, try_lock_shared, lock);
 }
 SMR_STAND_IN(int, pthread_rwlock_clockwrlock, void* lock, clockid_t /*clock*/, const timespec* time) {
-  return until(time, try_lock, lock);
+  return retry_until(time, try_lock, lock);
 }
 SMR_STAND_IN(int, pthread_rwlock_clockrdlock, void* lock, clockid_t /*clock*/, const timespec* time) {
-  return until(time, try_lock_shared, lock);
+  return retry_until(time, try_lock_shared, lock);
 }
 SMR_STAND_IN(int, pthread_rwlock_unlock, void* lock) { return unlock(lock); }
 
 SMR_STAND_IN(int, pthread_spin_init, int* lock) { return *lock = 0; }
-SMR_STAND_IN(int, pthread_spin_lock, void* lock) { return insist(try_lock, lock); }
-SMR_STAND_IN(int, pthread_spin_trylock, void* lock) { return once(try_lock, lock); }
+SMR_STAND_IN(int, pthread_spin_lock, void* lock) { return retry_until_done(try_lock, lock); }
+SMR_STAND_IN(int, pthread_spin_trylock, void* lock) { return try_once(try_lock, lock); }
 SMR_STAND_IN(int, pthread_spin_unlock, void* lock) { return unlock(lock); }
 
-SMR_STAND_IN(int, sem_wait, sem_t* semaphore) { return insist(try_decrement, semaphore); }
+SMR_STAND_IN(int, sem_wait, sem_t* semaphore) { return retry_until_done(try_decrement, semaphore); }
 SMR_STAND_IN(int, sem_trywait, sem_t* semaphore) {
   return try_decrement(semaphore) ? 0 : (errno = EAGAIN, -1);
 }
@@ -139,7 +139,7 @@ SMR_STAND_IN(int, pthread_cond_clockwait, void* /*condition*/, pthread_mutex_t* 
              const timespec* time) {
   return await(mutex, time);
 }
-// That of std::condition_variable.
+// This is std::condition_variable::wait.
 SMR_STAND_IN(void, _ZNSt18condition_variable4waitERSt11unique_lockISt5mutexE, void* /*condition*/,
              std::unique_lock<std::mutex>& lock) {
   await(lock.mutex()->native_handle(), nullptr);
@@ -166,7 +166,7 @@ SMR_STAND_IN(int, pthread_once, void* word, void (*initialize)()) {
 // The checker's own the_subject() has a static too, which is made before any schedule.
 SMR_STAND_IN(int, __cxa_guard_acquire, std::uint64_t* guard) {
   if (!scheduler.running()) return 1;
-  insist(try_lock, lock_of(guard));
+  retry_until_done(try_lock, lock_of(guard));
   if (load(guard, 1, order::acquire) == 0) return 1;
   return unlock(lock_of(guard));
 }

@@ -5,10 +5,10 @@
 
 #include <string>
 
-#include "checker/library/stand_in.hpp"
+#include "checker/library/library.hpp"
 #include "checker/machine/calls.hpp"
-#include "checker/machine/scheduler.hpp"
-#include "checker/process.hpp"
+#include "checker/machine/execution.hpp"
+#include "instrument/stand_in.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -23,7 +23,7 @@ constexpr const char* without_thread = "do its work in retire() or begin_op(), o
 constexpr const char* with_ports = "use signal_port and signal_round from common/signals.hpp";
 constexpr const char* with_blocks = "use the building blocks of common/sync.hpp, or set the trait `opaque`";
 
-int thread_number() { return static_cast<int>(this_thread_address()); }
+int thread_number() { return static_cast<int>(instrument::this_thread_address()); }
 
 long membarrier_call(long command) {
   constexpr long barriers =
@@ -80,11 +80,7 @@ SMR_STAND_IN(long, syscall, long number, long first, long second) {
   refuse("system call " + std::to_string(number), with_blocks);
 }
 
-SMR_STAND_IN(void, pthread_create) { refuse("a background thread", without_thread); }
-// That of std::thread, std::jthread and std::async.
-SMR_STAND_IN(void, _ZNSt6thread15_M_start_threadESt10unique_ptrINS_6_StateESt14default_deleteIS1_EEPFvvE) {
-  refuse("a background thread", without_thread);
-}
+void refuse_background_thread() { refuse("a background thread", without_thread); }
 
 #define SMR_REFUSED(name, instead) \
   SMR_STAND_IN(void, name) { refuse(#name "()", instead); }
@@ -103,7 +99,7 @@ SMR_REFUSED(tgkill, with_ports)
 SMR_REFUSED(kill, with_ports)
 SMR_REFUSED(mprotect, "to fence other threads, use membarrier()")
 
-// Or it would end the checker, perhaps with the status of a pass.
+// These would end the checker, perhaps with the status of a pass.
 #define SMR_FATAL(name) \
   SMR_STAND_IN(void, name) { fail(fault::crash, #name "() was called"); }
 SMR_FATAL(exit)

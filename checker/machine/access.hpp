@@ -2,19 +2,15 @@
 #pragma once
 
 #include <cstddef>
-#include <cstring>
 
-#include "checker/machine/arena.hpp"
 #include "checker/machine/calls.hpp"
-#include "checker/machine/races.hpp"
-#include "checker/machine/scheduler.hpp"
-#include "checker/machine/sites.hpp"
+#include "checker/machine/execution.hpp"
 
 namespace smr::detail::check {
 
-[[noreturn]] void fail_access(const void* address, deed what);
+[[noreturn]] void fail_access(const void* address, event_kind what);
 
-inline void require_usable(const void* address, deed what) {
+inline void require_usable(const void* address, event_kind what) {
   if (!memory_arena::holds(address)) return;
   const use found = memory_arena::use_of(address);
   if (found != use::object && found != use::node) [[unlikely]]
@@ -33,7 +29,7 @@ inline void step_and_drain(step_kind kind) {
 
 inline bool is_weak() { return scheduler.model() == memory_model::cpp && clocks.tracking(); }
 
-// First in a call from the pair. Returns the order to use.
+// The first step of each call from the pair. It notes the site, and returns the order to use.
 inline order enter(const void* return_address, instruction what, order ordering) {
   const site_table::entry found = sites.enter(return_address, what, ordering);
   if (found.site != 0) scheduler.self().site = found.site;
@@ -41,33 +37,14 @@ inline order enter(const void* return_address, instruction what, order ordering)
 }
 
 // Checks an access for races.
-inline void watch(const void* address, std::size_t bytes, touch how) {
+inline void check_for_races(const void* address, std::size_t bytes, access_type how) {
   if (!clocks.tracking()) return;
   races.access(scheduler.self().id, address, bytes, how);
-  if (how >= touch::write) versions.forget(address, bytes);
+  if (how >= access_type::write) versions.forget(address, bytes);
 }
 
 // Called just before a plain access. It is a step if it goes to a node, and otherwise only now and then.
-void access_plain(const void* address, std::size_t bytes, deed what);
-
-inline void* fill_plain(void* to, int value, std::size_t bytes) {
-  access_plain(to, bytes, deed::wrote_field);
-  return std::memset(to, value, bytes);
-}
-
-inline void* move_plain(void* to, const void* from, std::size_t bytes) {
-  access_plain(from, bytes, deed::read_field);
-  access_plain(to, bytes, deed::wrote_field);
-  return std::memmove(to, from, bytes);
-}
-
-template <class Word>
-Word changed(Word value, change how, Word operand) {
-  if (how == change::add) return value + operand;
-  if (how == change::mask) return value & operand;
-  if (how == change::raise) return value | operand;
-  return how == change::flip ? value ^ operand : operand;
-}
+void access_plain(const void* address, std::size_t bytes, event_kind what);
 
 // Ends the life of memory from operator new or malloc.
 void delete_object(const void* object);

@@ -19,7 +19,7 @@ enum class use : std::uint8_t { nothing, object, node, freed };
 // again.
 enum class stage : std::uint8_t { object, deleted, allocated, live, retired, released, deallocated };
 
-// Of a word, through an atomic.
+// The last atomic write to a word.
 struct last_write {
   std::uint16_t thread : 11;
   std::uint16_t operation : 4;  // the low bits of that thread's count
@@ -29,7 +29,7 @@ struct last_write {
 struct block {
   std::byte* start;
   std::uint32_t bytes;
-  std::uint32_t room;        // what it has for `bytes` in a later life
+  std::uint32_t room;        // the most that `bytes` can be when the block is reused
   std::uint32_t generation;  // of the ledger, when its node was retired
   std::uint32_t node;        // the number of its latest node, counting from 1 in each schedule
   check::stage stage;
@@ -47,10 +47,10 @@ class memory_arena {
   // The reference lasts until the next call.
   block& allocate(std::size_t bytes, std::size_t alignment, stage first);
   void set_stage(block& memory, stage next);
-  // Of a block that is deleted or deallocated.
+  // The block must have been deleted or deallocated.
   void recycle(const block& memory);
-  // Whether a long schedule had better end.
-  [[nodiscard]] bool crowded() const { return used_ > capacity / 4 * 3; }
+  // A long schedule ends early once this holds.
+  [[nodiscard]] bool is_nearly_full() const { return used_ > capacity / 4 * 3; }
 
   static bool holds(const void* address) { return offset_of(address) < capacity; }
   // The address must be in the arena.
@@ -83,7 +83,7 @@ class memory_arena {
 
   alignas(4096) static inline std::byte space[capacity];
   static inline use uses[capacity / 8];
-  // As integers, since clang takes gigabytes to initialize so many structs.
+  // These are stored as integers, since clang takes gigabytes to initialize so many structs.
   static inline std::uint16_t last_writes[capacity / 8];
   static inline std::uint32_t starting_here[capacity / granule];  // an index into blocks_; may be stale
 
@@ -95,7 +95,5 @@ class memory_arena {
   using queue = std::deque<std::uint32_t, host_allocator<std::uint32_t>>;
   std::map<kind, queue, std::less<>, host_allocator<std::pair<const kind, queue>>> recycled_;
 };
-
-inline memory_arena arena;
 
 }  // namespace smr::detail::check

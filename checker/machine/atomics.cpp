@@ -1,10 +1,6 @@
 // The atomic instructions and fences of calls.hpp, under both memory models.
 #include "checker/machine/access.hpp"
 #include "checker/machine/calls.hpp"
-#include "checker/machine/counters.hpp"
-#include "checker/machine/liberties.hpp"
-#include "checker/machine/novelty.hpp"
-#include "checker/machine/sites.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -14,7 +10,7 @@ bool is_in_object(const void* address) {
   return memory_arena::holds(address) && memory_arena::use_of(address) == use::object;
 }
 
-void approach_write(const void* address, std::size_t bytes, deed what) {
+void approach_write(const void* address, std::size_t bytes, event_kind what) {
   require_usable(address, what);
   if (scheduler.owner_of_stack(address) == nullptr) return;
   // The owner's stores to a stack do not wait for their turn, so only one thread may have any to a place.
@@ -24,7 +20,7 @@ void approach_write(const void* address, std::size_t bytes, deed what) {
 }
 
 void after_write(const void* address, bool locked) {
-  novelty.on_write(address);
+  coverage.on_write(address);
   thread_state& self = scheduler.self();
   self.has_written = true;
   if (!is_in_object(address)) return;
@@ -39,7 +35,7 @@ word_access access_to(const void* address, std::size_t bytes) {
 // The access comes before this many stores that are already in memory.
 provenance missing(const word_access& word, unsigned age, order ordering) {
   if (age == 0) return {.ordering = ordering};
-  liberties.note_taken();
+  weak_choices.note_taken();
   return {.ordering = ordering, .missed = word.number(age - 1)};
 }
 
@@ -52,14 +48,14 @@ provenance read_at(word_access& word, unsigned age, order ordering) {
 
 // An update is checked for races after what it acquires, and is itself part of what it releases.
 void write_word(void* address, std::size_t bytes, unsigned age, std::uint64_t value, order ordering,
-                deed what) {
+                event_kind what) {
   if (counters.watching()) counters.note_write(address, bytes, read_memory(address, bytes), value);
   provenance source;
   if (clocks.tracking()) {
     word_access word = access_to(address, bytes);
-    source = what == deed::updated ? read_at(word, age, ordering) : missing(word, age, ordering);
-    watch(address, bytes, touch::atomic_write);
-    word.write_after(age, value, ordering, what == deed::updated);
+    source = what == event_kind::updated ? read_at(word, age, ordering) : missing(word, age, ordering);
+    check_for_races(address, bytes, access_type::atomic_write);
+    word.write_after(age, value, ordering, what == event_kind::updated);
     source.written = word.number(age);
   }
   if (age == 0) copy_word(address, &value, bytes);
@@ -68,41 +64,42 @@ void write_word(void* address, std::size_t bytes, unsigned age, std::uint64_t va
 
 void put(void* address, std::size_t bytes, std::uint64_t value, order ordering, bool locked) {
   scheduler.step(locked ? step_kind::fence : step_kind::write);
-  approach_write(address, bytes, deed::stored);
+  approach_write(address, bytes, event_kind::stored);
   thread_state& self = scheduler.self();
   if (locked || !scheduler.buffers_stores()) {
     self.stores.drain();
-    const unsigned age = is_weak() ? liberties.age_to_write_after(access_to(address, bytes), ordering) : 0;
-    write_word(address, bytes, age, value, ordering, deed::stored);
+    const unsigned age = is_weak() ? weak_choices.age_to_write_after(access_to(address, bytes), ordering) : 0;
+    write_word(address, bytes, age, value, ordering, event_kind::stored);
   } else {
-    watch(address, bytes, touch::atomic_write);
+    check_for_races(address, bytes, access_type::atomic_write);
     if (counters.watching()) counters.note_write(address, bytes, self.stores.load(address, bytes), value);
     self.stores.push(address, bytes, value, ordering, scheduler.owner_of_stack(address) == &self);
-    journal.note(deed::buffered, address, value);
+    journal.note(event_kind::buffered, address, value);
   }
   after_write(address, false);
 }
 
 void fail_exchange(const void* address, std::size_t bytes, unsigned age, std::uint64_t found, order ordering,
-                   deed what) {
+                   event_kind what) {
   provenance source;
   if (clocks.tracking()) {
     word_access word = access_to(address, bytes);
     source = read_at(word, age, ordering);
   }
   journal.note(what, address, found, source);
-  watch(address, bytes, touch::atomic_read);
+  check_for_races(address, bytes, access_type::atomic_read);
 }
 
-// Of two locations at once, so never stale. Whoever acquires either half has the other too.
+// A CAS of 16 bytes covers two locations, and so is never stale. Whoever acquires either half has the other
+// too.
 wide exchange_pair(std::uint64_t* halves, wide expected, wide desired, order success, order failure) {
   const wide found = wide{halves[1]} << 64 | halves[0];
   for (unsigned half = 0; half < 2; ++half) {
     if (found != expected) {
-      fail_exchange(halves + half, 8, 0, halves[half], failure, deed::failed_cas);
+      fail_exchange(halves + half, 8, 0, halves[half], failure, event_kind::failed_cas);
     } else {
       write_word(halves + half, 8, 0, static_cast<std::uint64_t>(desired >> 64 * half), success,
-                 deed::updated);
+                 event_kind::updated);
     }
   }
   if (found != expected) return found;
@@ -114,15 +111,17 @@ wide exchange_pair(std::uint64_t* halves, wide expected, wide desired, order suc
 // A CAS that fails is a load, and may be stale like any other.
 unsigned age_to_compare(const word_access& word, const void* address, wide expected, order success,
                         order failure) {
-  const unsigned age = liberties.age_to_read(word, address, failure);
-  return word.value(age) != expected || (age <= word.leeway(success) && word.may_write_after(age)) ? age : 0;
+  const unsigned age = weak_choices.age_to_read(word, address, failure);
+  return word.value(age) != expected || (age <= word.oldest_allowed_age(success) && word.may_write_after(age))
+             ? age
+             : 0;
 }
 
 wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, order success, order failure,
                  bool* weak_failure) {
   step_and_drain(step_kind::update);
-  approach_write(address, bytes, deed::updated);
-  novelty.on_read(address);
+  approach_write(address, bytes, event_kind::updated);
+  coverage.on_read(address);
   if (bytes == sizeof(wide))
     return exchange_pair(static_cast<std::uint64_t*>(address), expected, desired, success, failure);
   std::uint64_t found = read_memory(address, bytes);
@@ -133,13 +132,13 @@ wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, 
     found = word.value(age);
   }
   if (found != expected) {
-    fail_exchange(address, bytes, age, found, failure, deed::failed_cas);
-  } else if (weak_failure != nullptr && is_weak() && age == 0 && liberties.fails_spuriously()) {
+    fail_exchange(address, bytes, age, found, failure, event_kind::failed_cas);
+  } else if (weak_failure != nullptr && is_weak() && age == 0 && weak_choices.fails_spuriously()) {
     *weak_failure = true;
-    liberties.note_taken();
-    fail_exchange(address, bytes, age, found, failure, deed::failed_spuriously);
+    weak_choices.note_taken();
+    fail_exchange(address, bytes, age, found, failure, event_kind::failed_spuriously);
   } else {
-    write_word(address, bytes, age, static_cast<std::uint64_t>(desired), success, deed::updated);
+    write_word(address, bytes, age, static_cast<std::uint64_t>(desired), success, event_kind::updated);
     after_write(address, true);
   }
   return found;
@@ -147,7 +146,7 @@ wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, 
 
 void order_self(order ordering) {
   if (clocks.tracking()) clocks.fence(scheduler.self().id, ordering);
-  if (ordering == order::seq_cst) journal.note(deed::fenced);
+  if (ordering == order::seq_cst) journal.note(event_kind::fenced);
 }
 
 // On x86, only the strongest fence is an instruction.
@@ -161,7 +160,7 @@ void fence_with(order ordering) {
 std::uint64_t load(const void* address, std::size_t bytes, order ordering) {
   ordering = enter(__builtin_return_address(0), instruction::load, ordering);
   step_to_read();
-  require_usable(address, deed::loaded);
+  require_usable(address, event_kind::loaded);
   thread_state& self = scheduler.self();
   std::uint64_t value = self.stores.load(address, bytes);
   provenance source;
@@ -170,14 +169,14 @@ std::uint64_t load(const void* address, std::size_t bytes, order ordering) {
     if (owner != nullptr && owner != &self) value = owner->stores.load_from_outside(address, bytes);
     if (clocks.tracking()) {
       word_access word = access_to(address, bytes);
-      const unsigned age = is_weak() ? liberties.age_to_read(word, address, ordering) : 0;
+      const unsigned age = is_weak() ? weak_choices.age_to_read(word, address, ordering) : 0;
       if (age != 0) value = word.value(age);
       source = read_at(word, age, ordering);
     }
   }
-  journal.note(deed::loaded, address, value, source);
-  watch(address, bytes, touch::atomic_read);
-  novelty.on_read(address, source.missed != 0);
+  journal.note(event_kind::loaded, address, value, source);
+  check_for_races(address, bytes, access_type::atomic_read);
+  coverage.on_read(address, source.missed != 0);
   if (is_in_object(address)) scheduler.on_load(address, memory_arena::last_write_to(address));
   return value;
 }
@@ -197,16 +196,16 @@ void store_and_fence(void* address, std::size_t bytes, std::uint64_t value) {
 std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand, order ordering) {
   ordering = enter(__builtin_return_address(0), instruction::update, ordering);
   step_and_drain(step_kind::update);
-  approach_write(address, bytes, deed::updated);
-  novelty.on_read(address);
+  approach_write(address, bytes, event_kind::updated);
+  coverage.on_read(address);
   std::uint64_t before = read_memory(address, bytes);
   unsigned age = 0;
   if (is_weak()) {
     const word_access word = access_to(address, bytes);
-    age = liberties.age_to_write_after(word, ordering);
+    age = weak_choices.age_to_write_after(word, ordering);
     before = word.value(age);
   }
-  write_word(address, bytes, age, changed(before, how, operand), ordering, deed::updated);
+  write_word(address, bytes, age, changed(before, how, operand), ordering, event_kind::updated);
   after_write(address, true);
   return before;
 }
@@ -228,8 +227,8 @@ void tso_fence() {
 void membarrier() {
   if (enter(__builtin_return_address(0), instruction::membarrier, order::seq_cst) != order::seq_cst) return;
   scheduler.step(step_kind::signal);
-  scheduler.settle();
-  journal.note(deed::membarrier);
+  scheduler.flush_stores_and_signals();
+  journal.note(event_kind::membarrier);
   if (!clocks.tracking()) return;
   const unsigned caller = scheduler.self().id;
   clocks.fence(caller, order::seq_cst);

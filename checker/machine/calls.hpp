@@ -1,16 +1,17 @@
-// The instruction set of the simulated machine: all that the code under test can ask of it. Most calls are
-// steps, before which another thread may run or a signal may arrive.
+// The instruction set of the simulated machine. With instrument/calls.hpp, it is all that the code under test
+// can ask of it. Most calls are steps, before which another thread may run or a signal may arrive.
 #pragma once
 
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 
+#include "instrument/calls.hpp"
+#include "instrument/rmw_kind.hpp"
+
 namespace smr::detail::check {
 
-__extension__ using wide = unsigned __int128;
-
-enum class change { set, add, mask, raise, flip };
+using instrument::change, instrument::changed, instrument::wide;
 
 using order = std::memory_order;
 
@@ -34,19 +35,7 @@ void membarrier();
 // One turn of a loop that only another thread can end.
 void wait();
 
-std::uint64_t this_thread_address();
-void send_signal(std::uint64_t address);
-void install_signal_handler(void (*handler)(int));
-void unblock_signal();
-void*& signal_cookie();
-
-// Returns the thread's word. While that is not 0 the thread is in a section, and may be sent to `on_abort`
-// before any step.
-void* register_sections(void (*on_abort)());
-void restart_sections();
-void abandon_section();
-
-// In nodes. Each schedule chooses one.
+// The number of nodes in a block of a bag. Each schedule chooses it, and the pair reads it directly.
 inline constexpr std::size_t largest_bag_block = 255;
 inline std::size_t bag_block_size = largest_bag_block;
 

@@ -2,16 +2,15 @@
 
 #include <execinfo.h>
 
-#include "checker/machine/arena.hpp"
-#include "checker/machine/scheduler.hpp"
+#include "checker/machine/execution.hpp"
 
 namespace smr::detail::check {
 
-void event_journal::record(unsigned thread, deed what, const void* address, std::uint64_t value,
+void event_journal::record(unsigned thread, event_kind what, const void* address, std::uint64_t value,
                            const provenance& source) {
   if (scheduler.now() > last_step_) return;
   if (scheduler.now() < first_step_) {
-    if (node_ == 0 || what < deed::created || what > deed::discarded) return;
+    if (node_ == 0 || what < event_kind::created || what > event_kind::discarded) return;
     const block* holder = arena.block_at(address);
     if (holder == nullptr || holder->node != node_) return;
   }
@@ -19,12 +18,12 @@ void event_journal::record(unsigned thread, deed what, const void* address, std:
   events_.back().source = source;
 }
 
-void event_journal::note_race(deed what, const void* address) {
+void event_journal::note_race(event_kind what, const void* address) {
   append(running, what, address, 0);
   events_.back().races = true;
 }
 
-void event_journal::append(unsigned thread, deed what, const void* address, std::uint64_t value) {
+void event_journal::append(unsigned thread, event_kind what, const void* address, std::uint64_t value) {
   event entry{what, false, thread, nullptr, scheduler.now(), address, value, 0, 0, {}, {}};
   if (const block* holder = arena.block_around(address); holder != nullptr && holder->node != 0) {
     entry.node = holder->node;

@@ -1,4 +1,4 @@
-// The record of a schedule. It is kept only when a schedule runs again in order to be told.
+// The record of a schedule. It is kept only when a schedule runs again to be reported.
 #pragma once
 
 #include <array>
@@ -10,7 +10,7 @@
 
 namespace smr::detail::check {
 
-enum class deed : std::uint8_t {
+enum class event_kind : std::uint8_t {
   loaded,
   stored,
   buffered,
@@ -38,7 +38,7 @@ enum class deed : std::uint8_t {
   failed,  // where the thread was at the finding
 };
 
-// Of an atomic access. A store is known by its number, and 0 is none.
+// Which stores an atomic access has read and written. A store is known by its number, and 0 is none.
 struct provenance {
   std::memory_order ordering = std::memory_order::relaxed;
   std::uint32_t read = 0;
@@ -47,7 +47,7 @@ struct provenance {
 };
 
 struct event {
-  deed what;
+  event_kind what;
   bool races;  // It is one of the two accesses of a data race.
   unsigned thread;
   const void* task;
@@ -72,13 +72,13 @@ class event_journal {
     accesses_ = expected.accesses;
   }
 
-  void note(deed what, const void* address = nullptr, std::uint64_t value = 0,
+  void note(event_kind what, const void* address = nullptr, std::uint64_t value = 0,
             const provenance& source = {}) {
     if (keeping_) [[unlikely]]
       record(running, what, address, value, source);
   }
   // For what happens to a thread that need not be running, and so has no place in the source.
-  void note_for(unsigned thread, deed what, const void* address, std::uint64_t value) {
+  void note_for(unsigned thread, event_kind what, const void* address, std::uint64_t value) {
     if (keeping_) [[unlikely]]
       record(thread, what, address, value, {});
   }
@@ -86,15 +86,16 @@ class event_journal {
   [[nodiscard]] bool wants_access(std::uint32_t number) const {
     return number == accesses_[0] || number == accesses_[1];
   }
-  void note_race(deed what, const void* address);
+  void note_race(event_kind what, const void* address);
 
   [[nodiscard]] std::uint64_t first_step() const { return first_step_; }
   [[nodiscard]] const host_vector<event>& events() const { return events_; }
 
  private:
   static constexpr unsigned running = ~0U;
-  void record(unsigned thread, deed what, const void* address, std::uint64_t value, const provenance& source);
-  void append(unsigned thread, deed what, const void* address, std::uint64_t value);
+  void record(unsigned thread, event_kind what, const void* address, std::uint64_t value,
+              const provenance& source);
+  void append(unsigned thread, event_kind what, const void* address, std::uint64_t value);
 
   bool keeping_ = false;
   std::uint64_t first_step_ = 0;
@@ -103,7 +104,5 @@ class event_journal {
   std::array<std::uint32_t, 2> accesses_{};
   host_vector<event> events_;
 };
-
-inline event_journal journal;
 
 }  // namespace smr::detail::check

@@ -77,7 +77,7 @@ void node_ledger::free(block& memory, std::size_t bytes) {
     // Plain stores bypass the buffer, so those of the node's next life would overtake these.
     thread.stores.drain(pending);
   }
-  watch(memory.start, bytes, touch::free);
+  check_for_races(memory.start, bytes, access_type::free);
   arena.set_stage(memory, stage::released);
 }
 

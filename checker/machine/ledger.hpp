@@ -43,6 +43,4 @@ class node_ledger {
   std::uint64_t old_garbage_ = 0;
 };
 
-inline node_ledger ledger;
-
 }  // namespace smr::detail::check

@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <span>
 
-#include "checker/machine/clocks.hpp"
 #include "checker/machine/host_vector.hpp"
+#include "checker/memory_model/clocks.hpp"
 
 namespace smr::detail::check {
 
@@ -53,7 +53,5 @@ class site_table {
   std::uintptr_t code_ = 0;
   host_vector<site> sites_;
 };
-
-inline site_table sites;
 
 }  // namespace smr::detail::check

@@ -4,9 +4,10 @@
 // two conflicting accesses wins at once and dooms the other transaction, and writes stay in a buffer until
 // the commit. Transactions that share no line never abort each other.
 //
-// Each transaction has a guard, which it holds for one load or for its write-back, and which its enemy takes
-// to doom it. So whoever has doomed a transaction knows that it has either committed in full or will never
-// touch shared memory again, and may free what it was reading. The holder of a guard waits for nothing.
+// Each transaction has a guard, a lock that it holds for one load or for its write-back, and that a
+// conflicting thread takes to doom it. So whoever has doomed a transaction knows that it has either committed
+// in full or will never touch shared memory again, and may free what it was reading. The holder of a guard
+// waits for nothing.
 #pragma once
 
 #include <algorithm>
@@ -56,14 +57,14 @@ class line_directory {
   std::optional<use> claim(line wanted, use how, tx_status& owner) {
     bucket& home = bucket_of(wanted);
     const locked hold(home.latch);
-    home.doom_rivals(wanted, how, &owner);
+    home.doom_conflicting(wanted, how, &owner);
     const auto own = home.find(wanted, owner);
     if (own != home.entries.end()) return std::exchange(own->how, std::max(own->how, how));
     if (!try_allocating([&] { home.entries.push_back({wanted, &owner, how}); })) return std::nullopt;
     return use::none;
   }
 
-  void give_up(line held, const tx_status& owner) {
+  void release_line(line held, const tx_status& owner) {
     bucket& home = bucket_of(held);
     const locked hold(home.latch);
     home.entries.erase(home.find(held, owner));
@@ -74,7 +75,7 @@ class line_directory {
   auto intrude(const void* address, const Write& write) {
     bucket& home = bucket_of(line_of(address));
     const locked hold(home.latch);
-    home.doom_rivals(line_of(address), use::write, nullptr);
+    home.doom_conflicting(line_of(address), use::write, nullptr);
     return write();
   }
 
@@ -94,7 +95,7 @@ class line_directory {
       return std::find_if(entries.begin(), entries.end(),
                           [&](const entry& each) { return each.where == where && each.owner == &owner; });
     }
-    void doom_rivals(line where, use how, const tx_status* self) {
+    void doom_conflicting(line where, use how, const tx_status* self) {
       for (const entry& each : entries) {
         const bool conflicts = each.where == where && (how == use::write || each.how == use::write);
         if (conflicts && each.owner != self) each.owner->doom();
@@ -218,13 +219,13 @@ class emulated_access {
     if (spurious_every_ != 0 && random_() % spurious_every_ == 0) abort<tx_outcome::spurious>();
     const line_directory::line line = directory_->line_of(address);
     if (how == use::read && !lines_.empty() && lines_.back() == line) return;
-    // The dead should not doom the living.
+    // A transaction that is doomed already must not abort others.
     if (status_.doomed.load(relaxed)) abort<tx_outcome::conflict>();
     const std::optional<use> before = directory_->claim(line, how, status_);
-    // Memory is a capacity like any other, and the fallback path needs none.
+    // Running out of memory counts as a capacity abort, and the fallback path needs no memory.
     if (!before) abort<tx_outcome::capacity>();
     if (before == use::none && !try_allocating([&] { lines_.push_back(line); })) {
-      directory_->give_up(line, status_);
+      directory_->release_line(line, status_);
       abort<tx_outcome::capacity>();
     }
     if (how == use::write && before != use::write) ++lines_written_;
@@ -239,8 +240,9 @@ class emulated_access {
   }
 
   void clear() {
-    for (const line_directory::line line : lines_) directory_->give_up(line, status_);
-    // Only now: an enemy finds a transaction through its lines, and dooms it under their latch.
+    for (const line_directory::line line : lines_) directory_->release_line(line, status_);
+    // This is safe only now, because other threads find a transaction through its lines, and doom it under
+    // their latch.
     status_.doomed.store(false, relaxed);
     lines_.clear();
     writes_.clear();

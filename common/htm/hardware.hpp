@@ -60,7 +60,7 @@ struct processor {
 // In assembly too: the builtins need -mcpu=power8 or power9.
 #define SMR_POWER8(instruction) ".machine push\n.machine power8\n" instruction "\n.machine pop\n"
 
-// Its manual counts from the top.
+// The POWER manual numbers bits from the most significant one.
 constexpr std::uint32_t power_bit(unsigned number) { return 0x8000'0000U >> number; }
 
 struct processor {

@@ -1,5 +1,5 @@
-// Shared accesses, fences and waiting. The schedule checker shadows this folder with its own, so anything
-// that threads use to talk to each other has to come from here.
+// Shared accesses, fences and waiting. The checker and the simulator replace this header with their own, so
+// anything that threads use to communicate has to come from here.
 #pragma once
 
 #include <linux/membarrier.h>
@@ -16,6 +16,7 @@
 #include <type_traits>
 
 #include "common/platform/sanitizers.hpp"
+#include "common/platform/stop.hpp"
 
 namespace smr {
 
@@ -106,10 +107,8 @@ inline bool membarrier_available() {
 // Returns once every thread of the process has executed a full fence. None of them runs another instruction
 // of its own before it has taken the signals that were already pending for it.
 inline void membarrier() {
-  if (syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) != 0) {
-    std::perror("smrbench: membarrier was denied after it had been granted");
-    std::abort();
-  }
+  if (syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) != 0)
+    detail::stop_after_failed_call("membarrier", errno);
 }
 
 // One turn of a loop that waits for another thread. Use them through `backoff`.

@@ -49,15 +49,15 @@ union search_result {
 // Set it with run(). After a jump out of a signal handler call signal_port::rearm(): saving the signal mask
 // instead would cost a system call every time.
 struct checkpoint {
-  // Or set this with sigsetjmp(place, 0), in a frame that stays live, and never call run().
+  // Instead of calling run(), a scheme can set this with sigsetjmp(place, 0), in a frame that stays live.
   sigjmp_buf place;
 
   // Calls `work()`, a lambda that holds a pointer and nothing with a destructor. Returns false if jump() has
   // abandoned it, at whichever instruction.
   template <class Work>
   [[gnu::always_inline]] bool run(const Work& work) {
-    // Word by word, so that it travels in registers. As a whole, it would be copied by wide loads that wait
-    // for narrow stores.
+    // The lambda is passed word by word, so that it travels in registers. As a whole, it would be copied by
+    // wide loads that have to wait for narrow stores.
     return [&]<std::size_t... Index>(std::index_sequence<Index...>) __attribute__((always_inline)) {
       const auto words = std::bit_cast<detail::words_of<Work>>(work);
       return set_and_call<Work>(words.word[Index]...);
@@ -65,7 +65,8 @@ struct checkpoint {
     (std::make_index_sequence<sizeof(Work) / sizeof(std::uintptr_t)>());
   }
 
-  // Also from a signal handler. It serves both ways of setting, as modules may be built with different flags.
+  // It may be called from a signal handler. It serves both ways of setting the checkpoint, since modules may
+  // be built with different flags.
   [[noreturn]] void jump() {
 #if defined(__x86_64__)
     asm volatile("emms");  // Abandoned arithmetic in long double has left its operands on the x87 stack.

@@ -1,5 +1,5 @@
-// Tries whether the kernel really abandons critical sections. A version number cannot tell: some kernels
-// accept every call of rseq and membarrier, and never abandon one.
+// Tests whether the kernel really abandons critical sections. A version number cannot tell: some kernels
+// accept every call of rseq and membarrier, and never abandon a section.
 #pragma once
 
 #include <pthread.h>
@@ -99,7 +99,8 @@ class section_probe {
     while (!finished_) usleep(20);
   }
 
-  // Until it waits for that round and, if that comes about soon, is running at the same time as this thread.
+  // Waits until the reader awaits that round. If the reader has a CPU of its own, it also waits a little for
+  // it to be running.
   void await_reader(pthread_t reader, int round) {
     for (int tries = 0; !failed_; usleep(20)) {
       has_own_cpu_ = move_off_this_cpu(reader);

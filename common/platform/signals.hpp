@@ -13,9 +13,9 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "common/platform/float_modes.hpp"
-#include "common/platform/host_handlers.hpp"
-#include "common/platform/process.hpp"
+#include "common/host/float_modes.hpp"
+#include "common/host/process.hpp"
+#include "common/host/signal_chain.hpp"
 #include "common/platform/sanitizers.hpp"
 
 namespace smr::detail {
@@ -56,20 +56,12 @@ inline int try_sending_signal(std::uint64_t address) {
   return 0;
 }
 
-// abort() sends a signal too. If that one is lost, it provokes a SIGSEGV, which the host's handler would take
-// for a fault of its own.
-[[noreturn, gnu::cold]] inline void stop_without_signals(const char* why, const char* detail) {
-  std::fprintf(stderr, "smrbench: %s (%s), so readers cannot be protected\n", why, detail);
-  std::raise(SIGABRT);
-  std::_Exit(128 + SIGABRT);
-}
-
 // Only makes the signal pending. Unlike pthread_kill, this is harmless when the target has exited meanwhile.
 inline void send_signal(std::uint64_t address) {
   if (const int error = try_sending_signal(address); error != 0 && error != ESRCH)
-    stop_without_signals("sending a signal failed", std::strerror(error));
+    stop_after_failed_call("sending a signal", error);
   if (process().test_signal_was_lost.load() && !process().has_had_signal.load())
-    stop_without_signals("this system accepts signals and does not deliver them", "a test signal was lost");
+    stop_program("this system accepts signals and does not deliver them, so readers cannot be protected");
 }
 
 // Returns the action that was in force.

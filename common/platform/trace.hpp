@@ -15,11 +15,12 @@ namespace detail::trace {
 
 inline constexpr bool enabled = false;
 
-// In nodes. The checker's short schedules use tiny blocks, as they would never fill these.
+// The number of nodes in a block of a bag. The checker's short schedules use tiny blocks, as they would never
+// fill these.
 inline constexpr std::size_t largest_bag_block = 255;
 inline constexpr std::size_t bag_block_size = largest_bag_block;
 
-// That of a scheme, just constructed.
+// A scheme's shared state has just been constructed.
 inline void shared_state(void* /*state*/, std::size_t /*bytes*/) {}
 
 inline void created(const void* /*node*/, std::size_t /*bytes*/) {}

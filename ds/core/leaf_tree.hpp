@@ -61,7 +61,7 @@ struct leaf_tree {
 
   // op.protect() of the link towards `wanted`.
   [[gnu::always_inline]] static child_ptr follow(auto& op, unsigned slot, router* owner, key_type wanted) {
-    if constexpr (Domain::scheme.validates || Domain::scheme.uses_slots) {
+    if constexpr (Domain::scheme.has_slots()) {
       // A scheme's header can push the links onto another cache line than the key. The two misses overlap.
       if constexpr (!std::has_single_bit(sizeof(router))) __builtin_prefetch(&owner->child[1]);
       return op.protect(slot, owner->toward(wanted), owner);
@@ -113,7 +113,7 @@ struct leaf_tree {
     return op.read_phase([&op, &query, root, dangles] {
       const auto follow_side = [&](unsigned slot, router* owner, unsigned side, child_ptr& child) {
         child = op.protect(slot, owner->child[side], owner);
-        if (Domain::scheme.validates && dangles(owner, child)) return false;
+        if (Domain::protection == protection_kind::validated_slots && dangles(owner, child)) return false;
         child = child.without_mark();
         return true;
       };

@@ -62,8 +62,8 @@ class single_head {
 
 // `Heads` says which list a key belongs to. `Search::search(op, head, goal)` finds the first unmarked node
 // that is not below the goal's key, and leaves no marked node between that one and its predecessor.
-// `Search::look(op, head, goal)` is one read phase of that. It fails where it would have to write, and
-// reserves nothing, because its caller is done with the nodes in the read phase.
+// `Search::search_read_only(op, head, goal)` is one read phase of that. It fails where it would have to
+// write, and reserves nothing, because its caller is done with the nodes in the read phase.
 template <class Domain, template <class> class Heads, class Search>
 class list_map {
   using thread = typename Domain::thread;
@@ -97,15 +97,15 @@ class list_map {
     }
   }
 
-  // Inlined under every scheme, or some would pay for a call that others do not.
+  // This is inlined under every scheme. Otherwise some would pay for a call that others do not.
   [[gnu::always_inline]] std::optional<value_type> find(thread& self, key_type key) {
     require_key(key);
     const auto written = keys_.of(key);
     const goal_type goal = written.goal();
     operation op(self, *this);
-    if constexpr (Domain::scheme.interrupts()) {
+    if constexpr (Domain::scheme.restarts_from_root()) {
       answer found = op.read_phase([&op, &head = heads_.of(goal), goal] {
-        const std::optional<window> at = Search::look(op, head, goal);
+        const std::optional<window> at = Search::search_read_only(op, head, goal);
         if (!at) return answer{};
         return at->holds(goal) ? answer{op.value_of(at->curr), true, true} : answer{.is_known = true};
       });

@@ -142,7 +142,8 @@ class llx_scx {
     for (unsigned i = 0; i < std::max(change.count, 2U); ++i) {
       const child_ptr node = op.protect(i, theirs.entries[i].node).without_mark();
       change.seen[i] = theirs.entries[i].seen.load(acquire);
-      // `old` too: were its address reused and linked in the same place, a late CAS would succeed again.
+      // `old` is reserved too. If its address were reused and linked in the same place, a late CAS would
+      // succeed again.
       op.reserve(node.get());
       if (i == 1) change.old = node;
       if (i < change.count) change.forks[i] = static_cast<Fork*>(node.get());

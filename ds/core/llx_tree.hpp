@@ -64,7 +64,8 @@ class llx_tree {
 
     [[nodiscard]] bool follow(unsigned slot, edge from, child_ptr& target) {
       target = op_.protect(slot, from.owner->child[from.index], from.owner);
-      if (Domain::scheme.validates && from.owner->removal().is_set()) [[unlikely]] {
+      if (Domain::protection == protection_kind::validated_slots && from.owner->removal().is_set())
+          [[unlikely]] {
         // The links of a removed fork never change, and their targets may have been freed long ago.
         rare_path<"restart from a removed node">();
         blocker_ = from.owner->info.load(acquire);
@@ -187,7 +188,9 @@ class llx_tree {
   // The tree starts as one leaf, made from `args`.
   template <class... Args>
   explicit llx_tree(Domain& domain, Args... args)
-      : domain_(domain), primitives_(domain.settings().max_threads), owed_(domain.settings().max_threads) {
+      : domain_(domain),
+        primitives_(domain.settings().max_threads),
+        postponed_keys_(domain.settings().max_threads) {
     entry_.child[0].store(link_to(typename Domain::housekeeper(domain).template create<leaf>(args...)));
   }
   llx_tree(const llx_tree&) = delete;
@@ -252,12 +255,12 @@ class llx_tree {
   // Calls `rebalance(self, key)` for an update that has taken effect, and so must not throw. If memory runs
   // out, the violation stays as that of a slow thread would, until this seat's next update.
   void repair(thread& self, key_type key, const auto& rebalance) {
-    if (!try_allocating([&] { rebalance(self, key); })) owed_[self.id()] = key;
+    if (!try_allocating([&] { rebalance(self, key); })) postponed_keys_[self.id()] = key;
   }
 
-  // The start of an update, where it may still throw.
-  void repay(thread& self, const auto& rebalance) {
-    key_type& key = owed_[self.id()];
+  // Call this at the start of an update, where it may still throw.
+  void finish_postponed_repair(thread& self, const auto& rebalance) {
+    key_type& key = postponed_keys_[self.id()];
     if (key == 0) [[likely]]
       return;
     rebalance(self, key);
@@ -272,8 +275,8 @@ class llx_tree {
   [[nodiscard]] bool is_entry(const fork* candidate) const { return candidate == &entry_; }
 
   // These three are for when no operation is running.
-  [[nodiscard]] bool owes_repairs() const {
-    return std::ranges::any_of(std::span(owed_).first(domain_.seats()),
+  [[nodiscard]] bool has_postponed_repairs() const {
+    return std::ranges::any_of(std::span(postponed_keys_).first(domain_.seats()),
                                [](key_type key) { return key != 0; });
   }
   [[nodiscard]] child_ptr root() const { return entry_.child[0].load(); }
@@ -325,7 +328,7 @@ class llx_tree {
 
   Domain& domain_;
   primitives primitives_;
-  std::vector<key_type> owed_;  // for each seat, the key whose path it has yet to repair, or 0
+  std::vector<key_type> postponed_keys_;  // for each seat, the key whose path it has yet to repair, or 0
   alignas(cache_line) fork entry_;
 };
 

@@ -26,14 +26,14 @@ class michael_search {
     window at = from_root(op, root, goal);
     if (!at.next.marked()) [[likely]]
       return {at.from, at.prev, at.curr, at.next};
-    // Copied by fields, or g++ keeps `at` in memory on the common path too.
+    // The window is copied field by field. Otherwise g++ keeps `at` in memory on the common path too.
     window end =
         op.out_of_line([&root, goal, stop = window{{at.from, at.prev, at.curr, at.next}, at.prev_slot}](
                            operation& same) { return unlink_and_go_on(same, root, stop, goal); });
     return {end.from, end.prev, end.curr, end.next};
   }
 
-  static std::optional<list_window<node>> look(operation& op, link<node>& root, auto goal) {
+  static std::optional<list_window<node>> search_read_only(operation& op, link<node>& root, auto goal) {
     const window at = advance<false>(op, root, {window::first(op, root, 1), 0}, goal);
     if (at.next.marked()) return std::nullopt;
     return at;
@@ -42,14 +42,15 @@ class michael_search {
  private:
   // The write phase of an unlink ends a read phase. The next has to start from a root, unless slots keep its
   // place.
-  static constexpr bool restarts = AlwaysRestart || Domain::scheme.interrupts();
+  static constexpr bool restarts = AlwaysRestart || Domain::scheme.restarts_from_root();
 
   struct window : list_window<node> {
     unsigned prev_slot;
   };
 
   [[gnu::always_inline]] static window from_root(operation& op, link<node>& root, auto goal) {
-    // Inlined, or under a scheme with slots a short search spends a third of its instructions on the call.
+    // The lambda is inlined. Otherwise, under a scheme with slots, a short search spends a third of its
+    // instructions on the call.
     return op.read_phase([&op, &root, goal ]() __attribute__((always_inline)) {
       return advance(op, root, {window::first(op, root, 1), 0}, goal);
     });
@@ -89,7 +90,7 @@ class michael_search {
       }
       at.next = op.protect(next_slot, at.curr->next, at.curr);
       if (at.next.marked()) break;
-      pass(goal, at.curr);
+      visit_passed(goal, at.curr);
       at.prev = at.curr;
       at.from = &at.curr->next;
       at.curr = at.next.plain();
@@ -99,8 +100,8 @@ class michael_search {
         at = {window::first(op, root, curr_slot), at.prev_slot};
     }
     if constexpr (Reserves) op.reserve(at.prev, at.curr);
-    // Which spares the loop its trading.
-    if constexpr (!Domain::scheme.validates && !Domain::scheme.uses_slots) at.prev_slot = 0;
+    // This scheme ignores slots. Resetting the index lets the compiler drop their rotation from the loop.
+    if constexpr (!Domain::scheme.has_slots()) at.prev_slot = 0;
     return at;
   }
 };

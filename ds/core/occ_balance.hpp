@@ -61,10 +61,10 @@ class occ_update {
     while (unlinked_ != nullptr) op_.retire(std::exchange(unlinked_, unlinked_->parent.load().plain()));
   }
 
-  // Puts `heir` in the place of `victim`. Both that node and its parent are locked.
-  void unlink(node* parent, bool side, node* victim, node* heir) {
+  // Puts `replacement` in the place of `victim`. Both that node and its parent are locked.
+  void unlink(node* parent, bool side, node* victim, node* replacement) {
     victim->version.store(node::unlinked, release);
-    parent->adopt(side, heir);
+    parent->adopt(side, replacement);
     victim->parent.store(std::exchange(unlinked_, victim));
   }
 
@@ -116,7 +116,7 @@ class occ_update {
   static shape shape_of(const node* at, int left, int right) {
     return {left, right, (left == 0 || right == 0) && !at->is_present()};
   }
-  // Of a locked node, whose children nobody else can unlink.
+  // The node is locked, so nobody else can unlink its children.
   static shape shape_of(const node* at) {
     return shape_of(at, height_of(at->below(false)), height_of(at->below(true)));
   }
@@ -139,7 +139,7 @@ class occ_update {
     int heights[2];
     for (const bool side : {false, true}) {
       const node* child = op_.protect(child_slot, at->child[side], at).plain();
-      if (Domain::scheme.validates && at->is_unlinked()) return nullptr;
+      if (Domain::protection == protection_kind::validated_slots && at->is_unlinked()) return nullptr;
       heights[side] = height_of(child);
     }
     shape seen = shape_of(at, heights[0], heights[1]);

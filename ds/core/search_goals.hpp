@@ -13,7 +13,7 @@ template <class Domain>
 using key_format_of = key_format<Domain::can_enlarge_nodes>;
 
 inline key_type key_of(const text_goal& goal) { return goal.key; }
-inline void pass(const text_goal& /*goal*/, const void* /*node*/) {}
+inline void visit_passed(const text_goal& /*goal*/, const void* /*node*/) {}
 
 [[gnu::always_inline]] inline bool is_below(const auto* node, const auto& goal) {
   return node->key < key_of(goal);

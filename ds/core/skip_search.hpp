@@ -175,7 +175,7 @@ class skip_path {
         return step::arrived;
       rare_path<"unlink for another thread">();
       // A read phase that can be interrupted must not write. Any other search can go on from here.
-      if constexpr (Domain::scheme.interrupts()) return step::curr_is_marked;
+      if constexpr (Domain::scheme.restarts_from_root()) return step::curr_is_marked;
       unlink(at.pred->next(level), at.curr, level);
     }
   }
@@ -187,7 +187,7 @@ class skip_path {
       slot_mask next_slot = 0;
       const marked_ptr<node> next = protect_next(at, at.curr, level, at.curr_slot, next_slot);
       if (next.marked()) return false;
-      pass(goal, at.curr);
+      visit_passed(goal, at.curr);
       at.pred = std::exchange(at.curr, next.plain());
       at.pred_slot = std::exchange(at.curr_slot, next_slot);
     }
@@ -202,7 +202,8 @@ class skip_path {
     return op_.protect(slot, owner->next(level), owner);
   }
 
-  // The successor too: as the expected value of a CAS, its address must not come back with another key.
+  // The successor is recorded too. It is the expected value of a CAS, so its address must not come back with
+  // another key.
   void record(cursor& at, unsigned level) {
     from_[level] = &at.pred->next(level);
     succ[level] = at.curr;

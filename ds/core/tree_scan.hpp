@@ -16,9 +16,9 @@ namespace smr::detail {
 //
 // A Frame has a member `slot`, where its fork is protected.
 template <class Domain, class Frame, unsigned Slots>
-class trail {
+class pending_forks {
   static_assert(Slots >= 3, "the highest fork, the current one and its child");
-  static constexpr bool has_slots = Domain::scheme.validates || Domain::scheme.uses_slots;
+  static constexpr bool has_slots = Domain::scheme.has_slots();
 
  public:
   void push(const Frame& fork) {
@@ -69,7 +69,7 @@ bool scan_leaves(range_query<Domain>& query, Fork* root, const auto& follow, con
     key_type above;  // the least key whose search would not have come here
     unsigned slot;
   };
-  trail<Domain, frame, Slots> pending;
+  pending_forks<Domain, frame, Slots> pending;
   while (!query.done()) {
     const key_type key = query.next();
     frame at = pending.pop_or({root, query.end(), 0});

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from .notation import number
+from .settings import SETTINGS
 
 Row = dict[str, str]
 
@@ -13,9 +14,6 @@ OK = "ok"
 MEMORY_LIMIT = "memory_limit"
 SUSPENDED = "suspended"  # The runner repeats such a trial, and saves no such row.
 REFUSED = "refused"
-
-# Key distributions under which every thread follows a script, and the key range follows from `ops`.
-SCRIPTED = ("disjoint", "conflicting")
 
 MIX = ("insert_pct", "delete_pct", "put_pct")
 
@@ -65,31 +63,31 @@ METRICS = {
     "latency_max_ns": ("Longest latency", "ns"),
 }
 
-# Of which more is faster.
+# Metrics for which a higher value means faster.
 RATES = ("throughput_ops_s", "reader_throughput_ops_s", "range_throughput_ops_s", "ops", "timed_ops",
          "effective_updates")
-# A trial that is not steady misstates the first. One that reached the memory limit understates the second.
+# A trial that is not steady misstates its speed. One that reached the memory limit understates its memory.
 SPEED_METRICS = (*RATES, "elapsed_s")
 MEMORY_METRICS = ("peak_rss_kb", "allocated_kb", "garbage_peak", "garbage_avg")
-# Of which less is better.
+# Metrics for which a lower value is better.
 COSTS = (*MEMORY_METRICS, "elapsed_s", "prefill_s", "page_faults",
          *(name for name in METRICS if re.fullmatch("latency_.*|.*_time_pct|.*_per_op", name)))
 
-# Of a trial whose block was split into groups. A rate times this can be compared with those of other groups.
+# A trial whose block was split into groups has this factor. A rate times it can be compared with the rates of
+# the other groups.
 SPEED_CORRECTION = "speed_correction"
 
 # Cells of name=value pairs. A figure can show one of a measured cell's values, as "events.NAME".
 PACKED_METRICS = ("events", "papi")
 PACKED_SETTINGS = ("tunables", "options")
 
-# Settings that not every release had, each with the value of a row that lacks it.
-LATER_SETTINGS = {"think_ns": "0", "range_pct": "0", "range_size": "100", "range_threads": "0",
-                  "readers": "0", "stall_for_s": "0", "churn": "0", "value_bytes": "0", "key_bytes": "0",
-                  "node_padding": "0"}
-# Any of these takes the twin of a driver, TRIPLE.values.
+# Numeric settings that not every release had, each with the value of a row that lacks it.
+LATER_SETTINGS = {each.column: each.to_cell(each.implied) for each in SETTINGS.values()
+                  if each.number and each.implied}
+# A trial with any of these needs the driver whose nodes can be enlarged, TRIPLE.values.
 NODE_SIZES = ("value_bytes", "key_bytes", "node_padding")
-NUMERIC_SETTINGS = ("threads", "stalled", "insert_pct", "delete_pct", "put_pct", "key_range", "duration_s",
-                    "ops_limit", "prefill_size", "prefill_threads", "machine_cpus", *LATER_SETTINGS)
+NUMERIC_SETTINGS = (*(each.column for each in SETTINGS.values() if each.number), "prefill_size",
+                    "machine_cpus")
 NUMERIC = frozenset((*METRICS, *NUMERIC_SETTINGS, "format_version", "trial", "slice_s", "lead_in_s",
                      SPEED_CORRECTION))
 # These too are numbers, but a cell that is none stays as it is and spoils nothing else.

@@ -239,7 +239,9 @@ class _Reader:
 
     def _respell(self, record: list[str], where: str) -> None:
         numbers = [place for place in self._numeric_or_text if _readings(record[place])]
-        for place in (place for place in self._numeric + numbers if record[place]):
+        for place in self._numeric + numbers:
+            if not record[place]:
+                continue
             found = _readings(record[place])
             if not found:
                 raise InputError(f"{where}: {self._table.names[place]} is {record[place]!r}, which is not a "

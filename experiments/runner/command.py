@@ -8,13 +8,20 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..formats import values
 from ..formats.columns import SIMULATED_INFIX
 from ..formats.notation import share_of
+from ..formats.settings import CURRENT
 from ..formats.text import InputError, say, snake_case, unknown
-from . import account, experiment, local, machine, options, preview, simulation, slurm, values
-from .project import Project
-from .revisions import History
-from .run import Request, Run
+from . import machine
+from .config import experiment
+from .drivers.project import Project
+from .drivers.revisions import History
+from .execution import local, preview
+from .planning import simulation
+from .planning.planned_run import Request, Run
+from .slurm import submit
+from .storage import summary
 
 _PLOT = Path(__file__).resolve().parents[2] / "plots/plot.sh"
 
@@ -63,25 +70,26 @@ def _split(lists: list[str]) -> list[str]:
 
 
 def _revision(arguments: argparse.Namespace, history: History) -> str:
-    """The name of that of --against, if any."""
+    """The name of the revision that --against gives, or empty without that option."""
     if arguments.against is None:
         if arguments.fail_if_worse is not None:
             raise InputError("--fail-if-worse needs --against")
         return ""
     if arguments.fail_if_worse is not None:
         share_of("--fail-if-worse", arguments.fail_if_worse)
-    if (name := history.resolve(arguments.against)) == options.CURRENT:
+    if (name := history.resolve(arguments.against)) == CURRENT:
         raise InputError("--against takes a git revision, such as HEAD")
     return name
 
 
 def _requests(arguments: argparse.Namespace, root: Path, revision: str,
               program: Sequence[str]) -> tuple[list[Request], Path]:
-    """One for each experiment, and the folder of them all."""
+    """A request for each experiment, and the folder that holds all their results."""
     files = [_experiment_file(name, root) for name in arguments.experiments]
     names = [file.stem for file in files]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InputError(f"two of the experiments are named {name!r}, and would share a folder")
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two of the experiments are named {name!r}, and would share a folder")
     suffix = "" if arguments.scale == experiment.DEFAULT_SCALE else f"-{arguments.scale}"
     simulated = None if arguments.simulate is None else simulation.parse(arguments.simulate, arguments.scale)
     suffix += SIMULATED_INFIX + simulated.name if simulated else ""
@@ -98,21 +106,22 @@ def _requests(arguments: argparse.Namespace, root: Path, revision: str,
 
 
 def _plan(requests: list[Request], project: Project, elsewhere: bool) -> list[Run]:
-    """All of them before any runs, so that a mistake in the last shows at once."""
+    """Plans all experiments before any of them runs, so that a mistake in the last shows at once."""
     simulated = requests[0].simulation
     runs = [Run(request, project, simulated.site() if simulated else machine.here()) for request in requests]
     figures = [name for run in runs for name in run.plan.figures]
-    for name in (name for name in requests[0].only if name not in figures):
-        raise unknown("figure", name, figures)
+    for name in requests[0].only:
+        if name not in figures:
+            raise unknown("figure", name, figures)
     runs = [run for run in runs if run.figures]
     for run in runs:
         run.announce()
-        run.vet(elsewhere or bool(simulated))
+        run.validate(elsewhere or bool(simulated))
     return runs
 
 
 def _draw(folders: list[Path], out: Path | None, fail_if_worse: str | None) -> int:
-    """In a process of its own: the plots build on this package, which knows only their command line."""
+    """Runs plot.sh. The plots import this package, so it must not import them."""
     flags = [f"--{name}={value}" for name, value in (("together", out), ("fail-if-worse", fail_if_worse))
              if value is not None]
     sys.stdout.flush()
@@ -143,13 +152,13 @@ def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run
     status = 0
     with contextlib.ExitStack() as locks:
         if arguments.slurm:
-            measured = [slurm.measure(run, project, arguments.sbatch, shards, locks) for run in runs]
+            measured = [submit.measure(run, project, arguments.sbatch, shards, locks) for run in runs]
         else:
             measured = list(zip(runs, local.measure(runs, locks)))
         for run, folder in measured:
             if runs[1:]:
                 say(f"== {run.experiment.title}")
-            status |= account.verdict(run, folder)
+            status |= summary.conclude(run, folder)
         if paths := [folder.path for _, folder in measured if folder.rows]:
             status = _draw(paths, out if requests[1:] else None, arguments.fail_if_worse) or status
     return status

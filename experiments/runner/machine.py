@@ -33,7 +33,7 @@ def cpus() -> int:
 
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
-    """Those of all ancestors apply too."""
+    """The memory limits of this process's cgroup and of all its ancestors."""
     for line in _read(root / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
@@ -50,7 +50,7 @@ def memory_bytes(root: Path = Path("/")) -> int:
 
 
 def available_bytes() -> int:
-    """How much of that is free now, or is only a cache."""
+    """How much memory this process could take now. Caches count as free."""
     free_kb = _field("/proc/meminfo", "MemAvailable").removesuffix("kB")
     return min(memory_bytes(), 1024 * int(free_kb)) if free_kb else memory_bytes()
 
@@ -66,7 +66,7 @@ def _soft_limit(kind: int) -> str:
 
 
 def most_threads() -> int:
-    """In all processes together."""
+    """How many threads this user may have, in all processes together."""
     groups = (line.removeprefix("0::/") for line in _read(Path("/proc/self/cgroup")).splitlines()
               if line.startswith("0::/"))
     files = [Path("/proc/sys/kernel/threads-max"), Path("/proc/sys/kernel/pid_max"),

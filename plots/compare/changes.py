@@ -9,7 +9,7 @@ from experiments.estimates import Estimate
 from experiments.formats import columns
 from experiments.formats.text import counted
 
-from .. import labels
+from ..data import labels
 
 UNCHANGED, UNKNOWN, BETTER, WORSE = "no change shown", "no interval", "better", "worse"
 LEVELS = ("run", "scheme", "structure", "point")
@@ -27,25 +27,25 @@ class Change:
     outright: str = ""  # BETTER or WORSE, for a change that has no ratio.
 
     @property
-    def telling(self) -> Estimate | None:
+    def significant(self) -> Estimate | None:
         """The ratio whose interval leaves out 1."""
         return next((each for each in (self.net, self.ratio)
                      if each and each.interval and not each.interval[0] <= 1 <= each.interval[1]), None)
 
     @property
     def is_real(self) -> bool:
-        return bool(self.outright or self.telling)
+        return bool(self.outright or self.significant)
 
     @property
     def direction(self) -> str:
         """BETTER or WORSE. Empty if no change is shown, and for a count of which more may be either."""
-        if self.outright or not self.telling or self.metric not in (*columns.RATES, *columns.COSTS):
+        if self.outright or not self.significant or self.metric not in (*columns.RATES, *columns.COSTS):
             return self.outright
-        return BETTER if (self.telling.ratio > 1) == (self.metric in columns.RATES) else WORSE
+        return BETTER if (self.significant.ratio > 1) == (self.metric in columns.RATES) else WORSE
 
     @property
     def verdict(self) -> str:
-        if not self.telling:
+        if not self.significant:
             return self.outright or (UNCHANGED if self.ratio and self.ratio.interval else UNKNOWN)
         lower, higher = "lower", "higher"
         if self.metric in columns.RATES:
@@ -53,7 +53,7 @@ class Change:
         elif self.metric in columns.MEMORY_METRICS:
             noun = "garbage" if self.metric.startswith("garbage") else "memory"
             lower, higher = f"less {noun}", f"more {noun}"
-        return higher if self.telling.ratio > 1 else lower
+        return higher if self.significant.ratio > 1 else lower
 
     @property
     def resolution(self) -> float | None:
@@ -92,7 +92,7 @@ class Comparison:
     def sort(self) -> None:
         """Real changes first: those without a ratio, then the broadest, with speed before all else."""
         def rank(change: Change) -> tuple[bool, bool, int, bool, float]:
-            shown = change.telling or change.ratio
+            shown = change.significant or change.ratio
             return (not change.is_real, not change.outright, LEVELS.index(change.level),
                     change.metric not in columns.RATES, -abs(math.log(shown.ratio)) if shown else 0)
 
@@ -110,10 +110,10 @@ class Comparison:
             if all(change.verdict == UNKNOWN for change in self.changes):
                 return f"Nothing can be said {among}: an interval takes two valid trials a point in each."
             return f"No change is shown {among}."
-        told = [f"Better: {self._tally(BETTER) or 'nothing'}.", f"Worse: {self._tally(WORSE) or 'nothing'}."]
+        parts = [f"Better: {self._tally(BETTER) or 'nothing'}.", f"Worse: {self._tally(WORSE) or 'nothing'}."]
         if neither := self._tally(""):
-            told.append(f"Changed otherwise: {neither}.")
-        return f"{' '.join(told)} {both.capitalize()} have {counted(self.matched, 'point')}."
+            parts.append(f"Changed otherwise: {neither}.")
+        return f"{' '.join(parts)} {both.capitalize()} have {counted(self.matched, 'point')}."
 
     def _tally(self, direction: str) -> str:
         found = Counter(level for level, _ in {(each.level, each.what) for each in self.real
@@ -131,8 +131,8 @@ class Comparison:
         shares = {level: [each.resolution for each in self.changes
                           if (each.metric, each.level) == (metric, level) and each.resolution is not None]
                   for level in places}
-        told = [f"{percent(statistics.median(own))} {places[level]}" for level, own in shares.items() if own]
-        if not told:
+        parts = [f"{percent(statistics.median(own))} {places[level]}" for level, own in shares.items() if own]
+        if not parts:
             return ""
         return (f"The smallest change in {labels.quantity(metric).lower()} that these trials could have "
-                f"shown is {', '.join(told)}.")
+                f"shown is {', '.join(parts)}.")

@@ -7,12 +7,12 @@ from pandas import DataFrame, Series
 
 from experiments.formats import columns
 
-from .. import labels, observations
+from ..data import labels, observations
 
 # What a change of the code, or of the machine, may alter without making the point another.
 _DEFAULTS = ("prefill_threads", "numa_policy", "papi_domain", "options.slice", "options.lead_in")
 _SURROUNDINGS = (*(name for name in columns.PLATFORM if name != "simulated"), *columns.ALLOCATOR_STATE)
-_ALWAYS_TOLD = ("reclaimer", "ds", "threads")
+_ALWAYS_NAMED = ("reclaimer", "ds", "threads")
 
 
 @dataclass
@@ -27,12 +27,12 @@ class Matching:
     new: Side
     old: Side
     pairs: DataFrame  # The points `new` and `old`, and `same`: whether even their binaries are.
-    told: list[str]  # The settings that tell points apart.
+    named: list[str]  # The settings that tell points apart.
 
     def words(self, side: Side, point: int) -> str:
         own = side.settings.iloc[point]
-        told = (name for name in self.told if own[name] and (own[name] != "0" or _is_soft(name)))
-        return ", ".join(labels.phrase(name, own[name], own["ds_kind"]) for name in told)
+        named = (name for name in self.named if own[name] and (own[name] != "0" or _is_incidental(name)))
+        return ", ".join(labels.phrase(name, own[name], own["ds_kind"]) for name in named)
 
     def alone(self, name: str) -> list[str]:
         """The points that only the run "new", or "old", has."""
@@ -43,26 +43,26 @@ class Matching:
     def places(self) -> Series:
         """For each pair, a number that it shares with those that differ only in their scheme."""
         own = self.new.settings.iloc[self.pairs["new"]].reset_index(drop=True)
-        return own.groupby([name for name in own if not _is_soft(name) and name not in
+        return own.groupby([name for name in own if not _is_incidental(name) and name not in
                             ("reclaimer", "free_policy", "htm", "options.threshold")], sort=False).ngroup()
 
     def differences(self) -> list[str]:
-        """Between points that were matched all the same."""
+        """The settings in which points differ that were matched all the same, in words."""
         new, old = (side.settings.iloc[self.pairs[name]].reset_index(drop=True)
                     for name, side in (("new", self.new), ("old", self.old)))
         found = []
-        for name in (name for name in new if name not in ("binary_id", "ds_kind")):
+        for name in new.columns.drop(["binary_id", "ds_kind"]):
             if (differs := new[name] != old[name]).any():
                 was, now = ("; ".join(sorted(value or "none" for value in side[name][differs].unique()))
                             for side in (old, new))
                 schemes = ", ".join(sorted(new["reclaimer"][differs].unique()))
-                whose = f" of {schemes}" * name.startswith("tunables.")
+                whose = f" of {schemes}" if name.startswith("tunables.") else ""
                 found.append(f"{name.removeprefix('tunables.')}{whose} differs: {was} in the old run, "
                              f"{now} in the new")
         return found
 
 
-def _is_soft(name: str) -> bool:
+def _is_incidental(name: str) -> bool:
     return name in (*_DEFAULTS, *_SURROUNDINGS, "binary_id", "ds_kind") or name.startswith("tunables.")
 
 
@@ -73,28 +73,31 @@ def _side(trials: DataFrame, names: list[str]) -> Side:
                                           for name in (*names, "ds_kind")}))
 
 
-def _told(both: DataFrame, hard: list[str], sides: tuple[Side, Side]) -> list[str]:
-    """Beyond the usual ones, only those without which two points would read alike."""
-    told = [*_ALWAYS_TOLD, "simulated"]
-    for name in (name for name in (*hard, *both) if name not in columns.MIX and both[name].nunique() > 1):
-        tables = [both] if name in hard else [side.settings for side in sides]
-        if name not in told and any(each.duplicated([*told, name]).sum() < each.duplicated(told).sum()
-                                    for each in tables):
-            told.append(name)
-    return told
+def _naming_settings(both: DataFrame, essential: list[str], sides: tuple[Side, Side]) -> list[str]:
+    """The settings that name a point: the usual ones, and any without which two would read alike."""
+    named = [*_ALWAYS_NAMED, "simulated"]
+    for name in (*essential, *both):
+        if name in columns.MIX or both[name].nunique() <= 1:
+            continue
+        tables = [both] if name in essential else [side.settings for side in sides]
+        if name not in named and any(each.duplicated([*named, name]).sum() < each.duplicated(named).sum()
+                                     for each in tables):
+            named.append(name)
+    return named
 
 
 def match(new_trials: DataFrame, old_trials: DataFrame) -> Matching:
     """By what was asked for. Where that leaves a run several points, by their tunables too, and so on."""
     names = list(dict.fromkeys(observations.all_settings(new_trials) + observations.all_settings(old_trials)))
     new, old = _side(new_trials, names), _side(old_trials, names)
-    hard = [name for name in names if not _is_soft(name)]
-    tuned = hard + [name for name in names if name in _DEFAULTS or name.startswith("tunables.")]
+    essential = [name for name in names if not _is_incidental(name)]
+    tuned = essential + [name for name in names if name in _DEFAULTS or name.startswith("tunables.")]
     found = []
-    for key in (names, [*tuned, *_SURROUNDINGS], tuned, hard):
+    for key in (names, [*tuned, *_SURROUNDINGS], tuned, essential):
         unique = (side.settings[key].drop_duplicates(keep=False).rename_axis(name).reset_index()
                   for name, side in (("new", new), ("old", old)))
         found.append(pandas.merge(*unique, on=key)[["new", "old"]].assign(same=key is names))
     pairs = pandas.concat(found).drop_duplicates("new").sort_values("new").reset_index(drop=True)
     pairs["same"] &= new.settings["binary_id"].to_numpy()[pairs["new"]] != ""
-    return Matching(new, old, pairs, _told(pandas.concat([new.settings, old.settings]), hard, (new, old)))
+    named = _naming_settings(pandas.concat([new.settings, old.settings]), essential, (new, old))
+    return Matching(new, old, pairs, named)

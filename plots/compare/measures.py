@@ -12,8 +12,8 @@ from experiments.estimates import ERROR, Estimate
 from experiments.formats import columns
 from experiments.formats.text import counted
 
-from .. import labels, layout, observations
-from ..part import Part
+from ..data import labels, layout, observations
+from ..dataset import Dataset
 from . import matching, shifts
 from .changes import BETTER, STATUS, WORSE, Change, Comparison
 from .matching import Matching, Side
@@ -131,14 +131,15 @@ def _changes_of_ratio(logs: DataFrame, pairs: DataFrame, metric: str, error: flo
     mark = f" ({labels.phrase('simulated', machine)})" if (machine := pairs["simulated"].iat[0]) else ""
     for level, table in tables.items():
         table = table.assign(margin=table["margin"].clip(lower=least_margin))
-        for key in table.index if level == "point" else table.index[table["points"] > 1]:
+        keys = table.index if level == "point" else table.index[table["points"] > 1]
+        for key in keys:
             what, remark = ((pairs.at[key, "words"], pairs.at[key, "remark"]) if level == "point"
                             else (key + mark, f"mean of {counted(table.at[key, 'points'], 'point')}"))
             beside = _estimate(net[level], key) if level in net and key in net[level].index else None
             yield Change(level, what, metric, _estimate(table, key), beside, remark)
 
 
-def _shares_of_metrics(new: Part) -> dict[str, float]:
+def _shares_of_metrics(new: Dataset) -> dict[str, float]:
     """Every measure in the experiment's figures and claims, and always speed, memory and garbage."""
     named = [*layout.default_metrics(new.trials), *_GARBAGE, *(claim.y for claim in new.manifest.claims),
              *(metric for figure in new.manifest.figures for metric in figure.y)]
@@ -148,17 +149,18 @@ def _shares_of_metrics(new: Part) -> dict[str, float]:
             | dict.fromkeys(others, (1 - _SHARE_OF_RATES) / len(others)))
 
 
-def _warnings(new: Part, old: Part, matched: Matching) -> Iterator[str]:
+def _warnings(new: Dataset, old: Dataset, matched: Matching) -> Iterator[str]:
     yield from matched.differences()
-    was, now = ({"host": "; ".join(sorted(observations.distinct(part.trials, "host")))}
-                | part.manifest.machine for part in (old, new))
+    was, now = ({"host": "; ".join(sorted(observations.distinct(dataset.trials, "host")))}
+                | dataset.manifest.machine for dataset in (old, new))
     yield from (f"{name} differs: {was[name]} in the old run, {now[name]} in the new"
                 for name in now if now[name] and was.get(name) and was[name] != now[name])
     if old.folder != new.folder:
         yield from (f"in the old run: {note.removeprefix('warning: ')}" for note in old.manifest.warnings)
 
 
-def _compare(new: Part, old: Part, where: str, is_paired: bool, drift: float, error: float) -> Comparison:
+def _compare(new: Dataset, old: Dataset, where: str, is_paired: bool, drift: float,
+             error: float) -> Comparison:
     matched = matching.match(new.trials, old.trials)
     found = Comparison(new.name, where, is_paired, drift, len(matched.pairs), matched.alone("new"),
                        matched.alone("old"), list(_warnings(new, old, matched)))
@@ -178,12 +180,12 @@ def _compare(new: Part, old: Part, where: str, is_paired: bool, drift: float, er
     return found
 
 
-def of_runs(new: Part, old: Part, drift: float = DRIFT, error: float = ERROR) -> Comparison:
+def of_runs(new: Dataset, old: Dataset, drift: float = DRIFT, error: float = ERROR) -> Comparison:
     """Two runs that were made one after the other."""
     return _compare(new, old, str(old.folder), False, drift, error)
 
 
-def of_versions(run: Part, drift: float = PAIRED_DRIFT, error: float = ERROR) -> Comparison | None:
+def of_versions(run: Dataset, drift: float = PAIRED_DRIFT, error: float = ERROR) -> Comparison | None:
     """The two versions in a run of run.sh --against. Nothing until both have rows."""
     revision = run.trials["revision"]
     sides = [run.trials[revision == name].drop(columns="revision") for name in ("", run.manifest.against)]

@@ -7,7 +7,7 @@ from experiments.estimates import Estimate
 from experiments.formats import results
 from experiments.formats.text import one_line, replace_file, say
 
-from .. import labels
+from ..data import labels
 from .changes import Change, Comparison, percent
 
 FILE_NAME = "comparison.csv"
@@ -33,8 +33,9 @@ def _lines(found: Comparison) -> Iterator[str]:
     yield found.headline
     lines = [list(map(one_line, line)) for line in table(found, found.changes)]
     widths = [max(map(len, column)) for column in zip(*lines)]
-    for line in lines if found.changes else []:
-        yield "  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip()
+    if found.changes:
+        for line in lines:
+            yield "  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip()
     for title, points in left_out(found).items():
         yield f"{title}:"
         yield from (f"  {one_line(point)}" for point in points)
@@ -65,7 +66,7 @@ def report_losses(comparisons: list[Comparison], share: float) -> bool:
     """Says whether a loss of more than that share is shown."""
     losses = [each for found in comparisons for each in found.changes if each.is_loss_beyond(share)]
     for each in losses:
-        how = each.remark if each.outright else f"{each.verdict}, {each.telling}"
+        how = each.remark if each.outright else f"{each.verdict}, {each.significant}"
         say(f"Worse by more than {100 * share:g}%: {one_line(each.what)}: "
             f"{labels.quantity(each.metric).lower()}: {how}")
     return bool(losses)

@@ -11,7 +11,7 @@ import pandas
 import scipy  # Which loads its parts only when they are used.
 from pandas import DataFrame, Series
 
-from .. import variances
+from ..analysis import variances
 
 NEW, OLD = 1, -1
 

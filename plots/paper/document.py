@@ -13,10 +13,11 @@ import matplotlib.style
 from experiments.formats.manifest import HEAT_MAP, TIMELINE_KINDS
 from experiments.formats.text import make_folder, replace_file, say
 
-from .. import fairness, frontier, heat_map, observations, sheet, style
-from ..part import Part
-from ..section import Section
-from ..verdicts import Finding
+from ..analysis.verdicts import Finding
+from ..data import like_for_like, observations
+from ..dataset import Dataset
+from ..drawing import framing, frontier, heat_map, style
+from ..drawing.section import Section
 from . import figures, latex, names
 from .venues import Venue
 
@@ -48,7 +49,7 @@ def _distinct(keys: list[str], names: list[str], kind: str) -> list[str]:
 
 
 def _sentences(*texts: str) -> str:
-    return " ".join(text + "." * (text[-1] not in ".?!") for text in map(str.strip, texts) if text)
+    return " ".join(text if text[-1] in ".?!" else f"{text}." for text in map(str.strip, texts) if text)
 
 
 def _number(value: float) -> str:
@@ -72,36 +73,41 @@ def numbers(finding: Finding) -> dict[str, str]:
 
 
 class _Writer:
-    """Of one folder of results."""
+    """Writes the images, and describes the floats, of one folder of results."""
 
-    def __init__(self, out: Path, part: Part, venue: Venue, own_prefix: str) -> None:
-        self.part, files = names.displayed(part)
+    def __init__(self, out: Path, dataset: Dataset, venue: Venue, own_prefix: str) -> None:
+        self.dataset, files = names.displayed(dataset)
         self._out, self._venue = out, venue
-        self._palette = style.Palette(part.schemes, part.own, files, figures.MARKER_SIZE)
-        simulated = "simulated-" * any(observations.distinct(part.trials, "simulated"))
+        self._palette = style.Palette(dataset.schemes, dataset.user_schemes, files, figures.MARKER_SIZE)
+        simulated = "simulated-" if any(observations.distinct(dataset.trials, "simulated")) else ""
         # So that a simulated number is never taken for a measured one, nor replaces it.
         self.prefix = simulated + own_prefix
 
     def floats(self) -> dict[str, list[Float]]:
         """By the name of their file."""
         found = {}
-        if grid := heat_map.arrange(self.part.sections, self.part.manifest):
+        if grid := heat_map.arrange(self.dataset.sections, self.dataset.manifest):
             groups = [f"{each.figure.title or each.figure.name}: {each.layout.shared}; on "
                       + "; ".join(panel.title for panel in each.layout.panels)
-                      for each in self.part.sections if each.figure.kind == HEAT_MAP]
+                      for each in self.dataset.sections if each.figure.kind == HEAT_MAP]
             found[f"{self.prefix}heat-map"] = list(self._images(
                 "heat-map", figures.heat_maps(grid, self._venue), [grid.title], groups))
-        for section in (each for each in self.part.sections if each.figure.kind != HEAT_MAP):
-            found[f"{self.prefix}figure-{section.figure.name}"] = list(self._of_section(section))
-        if self.part.findings:
+        for section in self.dataset.sections:
+            if section.figure.kind != HEAT_MAP:
+                found[f"{self.prefix}figure-{section.figure.name}"] = list(self._of_section(section))
+        if self.dataset.findings:
             found[f"{self.prefix}claims"] = list(self._claims())
         return {name: floats for name, floats in found.items() if floats}
+
+    def _numbered(self, name: str, index: int) -> str:
+        """The key of one piece of a figure or a table. The first piece has no number."""
+        return f"{self.prefix}{name}-{index + 1}" if index else f"{self.prefix}{name}"
 
     def _images(self, name: str, plates: Iterable[figures.Plate], before: list[str],
                 after: list[str]) -> Iterator[Float]:
         for index, (canvas, note) in enumerate(plates):
-            key = self.prefix + name + f"-{index + 1}" * bool(index)
-            sheet.write(canvas, self._out / f"{key}.pdf", 600)
+            key = self._numbered(name, index)
+            framing.write(canvas, self._out / f"{key}.pdf", 600)
             caption = _sentences(before[0], "Continued", note) if index else _sentences(*before, note, *after)
             yield Float(f"fig:{key}", caption, canvas.get_figwidth() > self._venue.column, image=f"{key}.pdf")
 
@@ -112,22 +118,22 @@ class _Writer:
         said = "; ".join(f"{lines[0][place]}: {lines[1][place]}".removeprefix("Panel: ") for place in common)
         lines = [[cell for place, cell in enumerate(line) if place not in common] for line in lines]
         for index, each in enumerate(latex.tabulars(lines, keys - len(common), *self._venue[1:3])):
-            yield Float(f"tab:{self.prefix}{name}" + f"-{index + 1}" * bool(index),
-                        _sentences(caption[0], *["Continued"] * bool(index), said, *caption[1:]),
+            yield Float(f"tab:{self._numbered(name, index)}",
+                        _sentences(caption[0], "Continued" if index else "", said, *caption[1:]),
                         each.wide and self._venue.page > self._venue.column, tabular=each)
 
     def _of_section(self, section: Section) -> Iterator[Float]:
         figure, layout = section.figure, section.layout
         title = figure.title or figure.name
-        main = fairness.thresholds(section.trials, self.part.manifest.thresholds)
-        after = [f"{section.missing} of its trials have not run" * bool(section.missing),
-                 f"Main thresholds: {main}" * bool(main and figure.kind != "frontier")]
+        main = like_for_like.thresholds(section.trials, self.dataset.manifest.thresholds)
+        after = [f"{section.missing} of its trials have not run" if section.missing else "",
+                 f"Main thresholds: {main}" if main and figure.kind != "frontier" else ""]
         if figure.kind == "table":
             lines = section.table()
             yield from self._tables(figure.name, lines, lines[0].index("Trials") + 1, title, figure.caption,
                                     layout.shared, "Mean (least to most)", *after, *section.notes)
         elif figure.kind in TIMELINE_KINDS or section.metrics:
-            plates = (figures.timelines(section, self.part.folder, self._palette, self._venue)
+            plates = (figures.timelines(section, self.dataset.folder, self._palette, self._venue)
                       if figure.kind in TIMELINE_KINDS
                       else figures.charts(section, self._palette, self._venue))
             yield from self._images(figure.name, plates, [title, figure.caption], after)
@@ -137,18 +143,18 @@ class _Writer:
 
     def _claims(self) -> Iterator[Float]:
         lines = [["Claim", "Paper", "Ratio", "95% interval", "Test", "Verdict"]]
-        for finding in self.part.findings:
+        for finding in self.dataset.findings:
             found = numbers(finding)
             lines.append([finding.claim.text, finding.claim.paper, found["ratio"],
                           f"{found['low']} to {found['high']}", finding.test, finding.verdict])
         if not any(line[1] for line in lines[1:]):
             lines = [line[:1] + line[2:] for line in lines]
-        title = observations.titled(self.part.manifest.title, self.part.trials["simulated"].unique())
+        title = observations.titled(self.dataset.manifest.title, self.dataset.trials["simulated"].unique())
         yield from self._tables("claims", lines, 1, f"Claims: {title}".removesuffix(": "),
                                 "Each ratio is of trials that ran in the same round")
 
 
-def write(out: Path, parts: list[Part], venue: Venue, several: bool) -> Path:
+def write(out: Path, datasets: list[Dataset], venue: Venue, several: bool) -> Path:
     """Returns the file that includes all the others."""
     make_folder(out)
     templates = jinja2.Environment(
@@ -164,15 +170,16 @@ def write(out: Path, parts: list[Part], venue: Venue, several: bool) -> Path:
 
     files: list[str] = []
     findings: list[tuple[str, Finding]] = []
-    folders = _distinct([_key(part.name) for part in parts], [part.name for part in parts], "experiment")
+    experiments = [dataset.name for dataset in datasets]
+    folders = _distinct(list(map(_key, experiments)), experiments, "experiment")
     with matplotlib.style.context(["default", figures.RC]):
-        for part, folder in zip(parts, folders):
-            writer = _Writer(out, part, venue, f"{folder}-" if several else "")
+        for dataset, folder in zip(datasets, folders):
+            writer = _Writer(out, dataset, venue, f"{folder}-" if several else "")
             floats = writer.floats()
             for name in floats:
                 render("floats", name, floats=floats[name])
             files += floats
-            findings += [(writer.prefix + _key(each.claim.name), each) for each in writer.part.findings]
+            findings += [(writer.prefix + _key(each.claim.name), each) for each in writer.dataset.findings]
     macros = _distinct([key for key, _ in findings], [each.claim.name for _, each in findings], "claim")
     render("numbers", "numbers", claims={macro: numbers(each) for macro, (_, each) in zip(macros, findings)})
     render("figures", "figures", files=files)

@@ -1,5 +1,6 @@
 """Figures at the size at which they are printed, with a legend and nothing else around their panels."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,8 +9,8 @@ from typing import NamedTuple, TypeVar
 from matplotlib import ticker
 from matplotlib.figure import Figure as Canvas
 
-from .. import chart, heat_map, sheet, style, timeline
-from ..section import Section
+from ..drawing import chart, framing, heat_map, style, timeline
+from ..drawing.section import Section
 from .venues import Venue
 
 _Item = TypeVar("_Item")
@@ -65,13 +66,15 @@ def charts(section: Section, palette: style.Palette, venue: Venue) -> Iterator[P
     figure, layout = section.figure, section.layout
     columns, width = _grid(section, venue)
     tallest = 2.6 if figure.kind == "frontier" else 1.75
-    inches = width / columns, min(max(0.66 * width / columns, 1.45), tallest) + 0.2 * (not layout.numeric)
+    room_for_names = 0 if layout.numeric else 0.2
+    inches = width / columns, min(max(0.66 * width / columns, 1.45), tallest) + room_for_names
     alone = "" if layout.panels[1:] else layout.panels[0].title  # The caption tells it.
-    titles = {id(panel): "" if alone else sheet.wrap(panel.title, inches[0] - 0.3) for panel in layout.panels}
+    titles = {id(panel): "" if alone else framing.wrap(panel.title, inches[0] - 0.3)
+              for panel in layout.panels}
     row_height = inches[1] + 0.12 * max(title.count("\n") for title in titles.values())
     cells = [(metric, panel) for metric in section.drawn for panel in layout.panels]
     for own in _evenly(cells, columns * max(int((venue.height - _LEGEND_INCHES) / row_height), 1), columns):
-        canvas, rows = sheet.blank(width, 0), math.ceil(len(own) / columns)
+        canvas, rows = framing.blank(width, 0), math.ceil(len(own) / columns)
         painters = {metric: chart.painter_of(figure, metric)(figure, layout, metric, palette, inches)
                     for metric in dict.fromkeys(metric for metric, _ in own)}
         for index, (metric, panel) in enumerate(own):
@@ -81,11 +84,11 @@ def charts(section: Section, palette: style.Palette, venue: Venue) -> Iterator[P
             axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
             painters[metric].draw(axes, panel)
             repeats = index % columns and own[index - 1][0] == metric
-            axes.set_ylabel("" if repeats else sheet.fit_label(axes.get_ylabel(), inches[1] - 0.3))
+            axes.set_ylabel("" if repeats else framing.fit_label(axes.get_ylabel(), inches[1] - 0.3))
             if index + columns < len(own):
                 axes.set_xlabel("")
         panels = list({id(panel): panel for _, panel in own}.values())
-        sheet.frame_bare(canvas, rows * row_height + 0.15, chart.legend(list(painters.values()), panels))
+        framing.frame_bare(canvas, rows * row_height + 0.15, chart.legend(list(painters.values()), panels))
         note = chart.footnote(figure, layout, list(painters), panels)
         yield Plate(canvas, f"{alone}. {note}" if alone else note)
 
@@ -95,25 +98,25 @@ def timelines(section: Section, source: Path, palette: style.Palette, venue: Ven
     columns = min(len(traces), 2)
     row_height = 0.72 * timeline.row_inches(figure, traces)
     for own in _evenly(traces, columns * max(int(venue.height / row_height), 1), columns):
-        canvas = sheet.blank(venue.page if columns > 1 else venue.column, 0)
+        canvas = framing.blank(venue.page if columns > 1 else venue.column, 0)
         timeline.paint(canvas, figure, list(own), columns, palette)
-        sheet.frame_bare(canvas, math.ceil(len(own) / columns) * row_height,
-                         timeline.legend(figure, list(own), palette))
+        framing.frame_bare(canvas, math.ceil(len(own) / columns) * row_height,
+                           timeline.legend(figure, list(own), palette))
         yield Plate(canvas, timeline.footnote(section.layout))
 
 
 def heat_maps(grid: heat_map.HeatMap, venue: Venue) -> Iterator[Plate]:
     """Speed and then garbage, each in as many parts as the page's width calls for."""
-    room = venue.page - 0.2 - max(len(row.label) for row in grid.rows) / sheet.characters(1)
+    room = venue.page - 0.2 - max(len(row.label) for row in grid.rows) / framing.characters(1)
     fitting = (parts for most in range(len(grid.columns), 0, -1) for parts in [_evenly(grid.columns, most)]
                if most == 1 or all(_CELL_INCHES[0] * (heat_map.places_of(list(each))[-1] + 1) <= room
                                    for each in parts))
     parts = [list(each) for each in next(fitting)]
-    for title, shown in ((title, shown) for title in (heat_map.SPEED, grid.garbage) for shown in parts):
-        canvas = sheet.blank(venue.page, 0)
+    for title, shown in itertools.product((heat_map.SPEED, grid.garbage), parts):
+        canvas = framing.blank(venue.page, 0)
         lines = heat_map.paint_half(canvas.add_subplot(), grid, shown, title is heat_map.SPEED,
                                     room / (heat_map.places_of(shown)[-1] + 1))
         below = 0.15 + 0.034 * max(len(column.label) for column in shown)
-        sheet.frame_bare(canvas, 0.13 * lines + below + _CELL_INCHES[1] * len(grid.rows),
-                         heat_map.legend(shown, title is heat_map.SPEED))
+        framing.frame_bare(canvas, 0.13 * lines + below + _CELL_INCHES[1] * len(grid.rows),
+                           heat_map.legend(shown, title is heat_map.SPEED))
         yield Plate(canvas, f"{title}. {grid.footnote}")

@@ -39,7 +39,7 @@ def _is_inside_a_number(word: str, place: int) -> bool:
 
 def _word(word: str) -> str:
     # An empty group keeps two hyphens or commas from becoming one sign.
-    pieces = [_character(char) + "{}" * (char in "-,'" and char == following)
+    pieces = [_character(char) + ("{}" if char in "-,'" and char == following else "")
               for char, following in zip(word, word[1:] + " ")]
     if len(word) <= _LONGEST_RUN and not any("U+" in piece for piece in pieces):
         return "".join(pieces)

@@ -14,7 +14,7 @@ namespace smr::detail {
 
 // `Scheme::copy_anchors(peer, snapshot&)` returns false if it could not read them.
 template <class Context, class Scheme>
-class anchor_scan {
+class anchor_scan : public scheme_base {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .needs_transactions = true};
@@ -26,12 +26,6 @@ class anchor_scan {
   };
   static constexpr std::string_view main_threshold = "scan_every";
 
-  struct header {};
-  struct shared {
-    explicit shared(settings& /*config*/) {}
-  };
-
-  void begin_op() {}
   void retire(retired_node node) { limbo_.push(node); }
   void drain(auto take) { limbo_.drain(take); }
 

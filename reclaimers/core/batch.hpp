@@ -10,7 +10,8 @@
 
 namespace smr::detail {
 
-// Three words, each with several lives. Links that lead to a node's release carry its size: see retired_node.
+// Each of these three words has several meanings in turn. A link along which a node will be freed also
+// carries the node's size: see retired_node.
 struct batch_header {
   // REFS: the count. SLOT: the next node of the batch.
   atomic<std::uintptr_t> count_or_bnext{0};
@@ -100,7 +101,7 @@ class batch {
     first_ = node;
   }
 
-  // Doubles the batch with SLOT nodes that stand for nothing. They have size 0, and no free policy sees them.
+  // Doubles the batch with dummy SLOT nodes. They have size 0, and no free policy sees them.
   void pad() {
     for (std::size_t missing = size_; missing > 0; --missing) {
       auto* stand_in = new batch_header;

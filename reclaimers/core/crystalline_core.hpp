@@ -12,7 +12,7 @@ class plain_reservation {
  public:
   atomic<std::uintptr_t>& list() { return list_; }
   atomic<std::uint64_t>& era() { return era_; }
-  static bool is_changing_hands() { return false; }
+  static bool is_being_handed_over() { return false; }
 
  private:
   atomic<std::uintptr_t> list_{inactive_list};
@@ -21,7 +21,7 @@ class plain_reservation {
 
 // `Lists` attaches and traverses. Each thread has `Extra` reservations after the slots in use.
 template <class Context, class Lists, class Reservation = plain_reservation, unsigned Extra = 0>
-class crystalline_core {
+class crystalline_core : public scheme_base {
  public:
   static constexpr std::array tunables = concat(std::array{era_every_tunable}, scan_period_tunables);
   static constexpr std::string_view main_threshold = "scan_every";
@@ -33,11 +33,9 @@ class crystalline_core {
   crystalline_core(Context& context, shared& state)
       : context_(context), clock_(context, state), period_(context), until_scan_(period_.least()) {}
 
-  void begin_op() {}
-
   void end_op(unsigned slots_used) {
     for (unsigned slot = 0; slot < slots_used; ++slot) {
-      // Without an era it has not been used since the last clear.
+      // A slot without an era has not been used since it was last cleared.
       if (reservations_[slot].era().load(relaxed) != 0) clear(reservations_[slot]);
     }
   }
@@ -53,7 +51,7 @@ class crystalline_core {
     if (era != reservations_[slot].era().load(relaxed)) update_era(reservations_[slot], era);
   }
 
-  // alloc_node
+  // The paper's `alloc_node`.
   void on_create(header& node) { node.birth_or_next.store(clock_.birth(context_), relaxed); }
 
   void retire(retired_node node) {
@@ -105,13 +103,14 @@ class crystalline_core {
     store_load_fence();
     const std::uint64_t min_birth = batch_.min_birth();
     header* unused = batch_.first();
-    // Each starts at its own lists. In one order, threads would catch up and fight over every list in turn.
+    // Each thread starts at its own lists. If all used the same order, they would catch up with each other
+    // and contend for every list in turn.
     const auto peers = context_.peers();
     for (std::size_t step = 0; step < peers.size(); ++step) {
       crystalline_core& peer = peers.after(context_.id(), step);
       for (Reservation& held : std::span(peer.reservations_).first(context_.slots_in_use() + Extra)) {
         if (held.list().load(acquire) == inactive_list) continue;
-        if (held.era().load(acquire) < min_birth || held.is_changing_hands()) continue;
+        if (held.era().load(acquire) < min_birth || held.is_being_handed_over()) continue;
         if (unused == batch_.refs()) return;
         // Whoever finds this in place of the birth also finds blink set.
         unused->birth_or_next.store(reinterpret_cast<std::uintptr_t>(&held), release);

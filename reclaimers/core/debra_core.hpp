@@ -13,7 +13,7 @@
 namespace smr::detail {
 
 template <class Context>
-class debra_core {
+class debra_core : public scheme_base {
  public:
   static constexpr std::array tunables{
       tunable{.name = "check_every",
@@ -25,7 +25,6 @@ class debra_core {
           .meaning = "operations that a thread spends in an epoch before it may advance it (INCR_THRESH)"},
   };
 
-  struct header {};
   struct shared {
     explicit shared(settings& /*config*/) {}
     // Even, so that an announcement has room for the quiescent bit.
@@ -53,7 +52,7 @@ class debra_core {
     return (announcement & quiescent) != 0 || announcement == epoch_;
   }
 
-  // enterQstate
+  // The paper's `enterQstate`.
   void announce_quiescence() { announced_.store(epoch_ | quiescent, release); }
 
   // Catches up with the epoch. If it has changed, `reclaim(bag)` gets the nodes whose grace period is over.

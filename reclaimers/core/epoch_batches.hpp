@@ -30,11 +30,10 @@ constexpr tunable force_after_tunable(std::uint64_t value) {
 // `Scheme` derives from this class. It has `copy_hazards_to(snapshot&)`, and `overrule_laggards(epoch)`,
 // which returns whether the epoch may now advance in spite of them.
 template <class Context, class Scheme>
-class epoch_batches {
+class epoch_batches : public scheme_base {
  public:
   static constexpr std::string_view main_threshold = "batch_size";
 
-  struct header {};
   struct shared {
     explicit shared(settings& /*config*/) {}
     atomic<std::uint64_t> epoch{epoch_step};
@@ -125,7 +124,8 @@ class epoch_batches {
   snapshot in_use_;
 
  protected:
-  // Last, so that the scheme's hazard pointers share its line, and nothing private does.
+  // This comes last, so that it shares its cache line with the scheme's hazard pointers and with nothing
+  // private.
   alignas(cache_line) atomic<std::uint64_t> announced_{0};
 };
 

@@ -38,8 +38,9 @@ class era_clock {
   era_clock(const auto& context, shared_era& state)
       : era_(state.era), pacer_(context, context.tunable("era_every")) {}
 
-  // The orders of the clock serve the wait-free schemes' bound and not safety: whoever sees a tick sees the
-  // help that came before it, and whoever ticks unseen by a request sees that request before its next tick.
+  // The memory orders of the clock serve the bound of the wait-free schemes, and not safety. A thread that
+  // sees the clock advance also sees the help that came before that. A thread that advances it unseen by a
+  // request sees that request before it advances it again.
   [[nodiscard]] std::uint64_t now() const { return era_.load(acquire); }
 
   // The birth era of a new node. If it is this thread's turn to advance the clock, `help()` runs first.
@@ -61,7 +62,7 @@ class era_clock {
     return *protect_unless(from, reserved, reserve, [](std::uint64_t /*failures*/) { return false; });
   }
 
-  // The same, until `give_up(failures)`.
+  // Like protect(), but returns nothing once `give_up(failures)` holds.
   std::optional<std::uintptr_t> protect_unless(const atomic<std::uintptr_t>& from, std::uint64_t reserved,
                                                auto reserve, auto give_up) const {
     reading seen = read(from);
@@ -91,7 +92,7 @@ class era_clock {
     std::uint64_t era;
   };
 
-  // The link first, so that its target was born by the era that follows.
+  // Reads the link before the clock, so that the target was born no later than the era that is returned.
   [[nodiscard, gnu::always_inline]] reading read(const atomic<std::uintptr_t>& from) const {
     const std::uintptr_t word = from.load(acquire);
     const std::uint64_t era = now();

@@ -41,7 +41,7 @@ class era_bag {
   bag nodes_;
 };
 
-// One that is scanned every so many retires.
+// An era_bag that is scanned after every so many retires.
 class era_limbo : public era_bag {
  public:
   era_limbo(const auto& context, unsigned reservations_each)

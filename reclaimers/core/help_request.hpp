@@ -19,7 +19,7 @@ inline constexpr tunable fast_attempts_tunable{
 
 struct helped_era : shared_era {
   using shared_era::shared_era;
-  alignas(cache_line) atomic<std::uint64_t> slow_paths{0};  // under way
+  alignas(cache_line) atomic<std::uint64_t> slow_paths{0};  // the number that are in progress
 };
 
 // A value, and in `second` a tag. The tag of a slot moves on with each of its requests, so that a late helper
@@ -40,7 +40,7 @@ inline std::optional<std::uint64_t> replace_if_tagged(tagged_word& word, std::ui
 // likewise.
 class help_request {
  public:
-  struct question {
+  struct arguments {
     const atomic<std::uintptr_t>* from;
     link_owner parent;
     std::uint64_t parent_era;  // one that protects the parent
@@ -59,7 +59,8 @@ class help_request {
     // A node that is older than every era can be retired all the same, and 0 would reserve nothing.
     parent_era_.store(parent.node != nullptr ? std::max(parent_birth, first_era) : 0, release);
     result_.second.store(tag, release);
-    // Fenced for the bound: a thread that ticks unseen by us from here on finds the request.
+    // The fence serves the wait-free bound: a thread that advances the clock unseen by us from here on finds
+    // the request.
     store_and_fence(result_.first, pending);
   }
 
@@ -67,7 +68,7 @@ class help_request {
 
   // The parts may belong to different requests, unless the slot has the same tag before is_open() and after
   // this. The tag in the result is no substitute: read on its own, it can be the era of an answer.
-  [[nodiscard]] question read() const {
+  [[nodiscard]] arguments read() const {
     return {.from = from_.load(acquire),
             .parent = {parent_.load(acquire), {removal_word_.load(acquire), removal_bits_.load(acquire)}},
             .parent_era = parent_era_.load(acquire)};
@@ -97,7 +98,8 @@ class help_request {
 // The first half of increment_era: `help_thread(peer, slot)` for every slot, if anybody may be asking.
 template <class Context>
 void help_all(Context& context, const helped_era& state, auto help_thread) {
-  // seq_cst like the count and our last tick, or we could outrun a request twice.
+  // This load is seq_cst, like the changes of the count and our last advance of the clock. Otherwise we could
+  // advance the clock twice without helping an open request.
   if (state.slow_paths.load(seq_cst) == 0) [[likely]]
     return;
   for (auto& peer : context.peers()) {

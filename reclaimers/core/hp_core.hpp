@@ -21,7 +21,7 @@ inline constexpr tunable scan_factor_tunable{
 
 // Slots that reclaimers read directly. A variant adds announce(), and a collect() with the matching fence.
 template <class Context>
-class shared_slots {
+class shared_slots : public scheme_base {
  protected:
   explicit shared_slots(Context& context) : context_(context) {}
 
@@ -83,10 +83,6 @@ class hp_reader : public Slots {
 template <class Context, class Slots>
 class hp_core : public hp_reader<Slots> {
  public:
-  struct header {};
-
-  void begin_op() {}
-
   void retire(retired_node node) {
     limbo_.push(node);
     if (limbo_.size() >= scan_at_) [[unlikely]]
@@ -114,7 +110,7 @@ class hp_core : public hp_reader<Slots> {
         limbo_.size() + std::max(scan_every_, scan_factor_ * context.peers().size() * context.slots_in_use());
   }
 
-  // Off the line of the slots, which other threads read.
+  // These stay off the cache line of the slots, which other threads read.
   alignas(cache_line) std::size_t scan_every_;
   std::size_t scan_factor_;
   std::size_t scan_at_;

@@ -27,7 +27,6 @@ class hp_rcu_core : public epoch_batches<Context, Scheme> {
               .meaning = "steps of a search between two hazard pointers from which it can go on"},
   };
 
-  void begin_op() {}
   void end_op(unsigned /*slots_used*/) { reserved_.clear(); }
 
   void reserve(const auto*... nodes) { reserved_.add(nodes...); }
@@ -52,8 +51,8 @@ class hp_rcu_core : public epoch_batches<Context, Scheme> {
     store_and_fence(this->announced_, this->epoch_.load(acquire));
   }
 
-  // Returns whether it kept the node. `hops` counts down, so that a hop reads no tunable; the first winds it
-  // up.
+  // Makes the node the waypoint if that is due, and returns whether it did. `hops` counts down, so that a
+  // step reads no tunable. It starts at 0, and the first call sets it to the period.
   bool keep_if_due(const void* node, unsigned& hops) {
     if (static_cast<int>(--hops) > 0) [[likely]]
       return false;

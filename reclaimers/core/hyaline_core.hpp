@@ -9,7 +9,7 @@ namespace smr::detail {
 // The scheme that derives from this says by `may_hold(min_birth)` whether its thread, if active, needs a
 // batch.
 template <class Context>
-class hyaline_core {
+class hyaline_core : public scheme_base {
  public:
   static constexpr std::array tunables{
       tunable{.name = "min_batch",
@@ -23,10 +23,11 @@ class hyaline_core {
 
   explicit hyaline_core(Context& context) : context_(context), min_batch_(context.tunable("min_batch")) {}
 
-  // activate. Pairs with try_publish(): either it sees the list active, or our loads see the unlinks.
+  // The paper's `activate`. Pairs with try_publish(): either it sees the list active, or our loads see the
+  // unlinks.
   void begin_op() { store_and_fence(list_, 0); }
 
-  // clear
+  // The paper's `clear`.
   void end_op(unsigned /*slots_used*/) {
     const std::uintptr_t list = list_.exchange(inactive_list, acq_rel);
     if (list != 0) cas_lists::traverse(context_, list);
@@ -51,7 +52,8 @@ class hyaline_core {
     const std::uint64_t min_birth = batch_.min_birth();
     std::uint64_t attached = 0;
     header* unused = batch_.first();
-    // Each starts at its own list. In one order, threads would catch up and fight over every list in turn.
+    // Each thread starts at its own list. If all used the same order, they would catch up with each other and
+    // contend for every list in turn.
     for (std::size_t step = 0; step < peers.size(); ++step) {
       auto& peer = peers.after(context_.id(), step);
       if (!peer.may_hold(min_birth) || !cas_lists::attach(context_, *unused, peer.list_)) continue;

@@ -8,13 +8,13 @@
 #pragma once
 
 #include "common/scheme.hpp"
-#include "common/signals.hpp"
 #include "reclaimers/core/reserved_nodes.hpp"
+#include "reclaimers/core/signal_restarter.hpp"
 
 namespace smr::detail {
 
 template <class Context>
-class nbr_core {
+class nbr_core : public scheme_base {
  public:
   static constexpr scheme_traits traits{
       .bounds_garbage = true, .progress = progress::lock_free, .neutralizes = true};
@@ -26,59 +26,43 @@ class nbr_core {
               .meaning = "limbo bag size at which a thread neutralizes the others (HiWatermark)",
               // Twice this would overflow jemalloc's thread cache with the nodes of the (a,b)-tree.
               .alone = 64},
-      switch_tunable("membarrier", "1 ends a round of signals with membarrier; 0 waits for acknowledgements"),
+      handshake_tunable,
   };
   static constexpr std::string_view main_threshold = "bag_size";
   static constexpr std::array events{"rounds", "signals", "neutralizations"};
 
-  struct header {};
-  struct shared {
-    explicit shared(settings& config) : use_membarrier(settle_membarrier(config)) {}
-    bool use_membarrier;
-  };
+  using shared = with_membarrier<>;
 
-  void join() { port_.open(on_signal, this); }
+  void join() { restarter_.open(on_signal, this); }
   void leave() {
     reserved_.clear();
-    port_.close();
+    restarter_.close();
   }
-
-  void begin_op() {}
-  // The reservations stay until the next read phase. They are few.
-  void end_op(unsigned /*slots_used*/) {}
 
   [[gnu::always_inline]] auto read_phase(const auto& search) {
-    search_result<decltype(search())> found;
-    const auto attempt = [this, search, &found] {
-      reserved_.clear();
-      set_restartable(true);
-      auto result = search();
-      set_restartable(false);
-      found.set(result);
-    };
-    while (!checkpoint_.run(attempt)) [[unlikely]]
-      recover();
-    return found.get();
+    return restarter_.template read_phase<&nbr_core::begin_search, &nbr_core::end_search>(*this, search);
   }
 
+  // The reservations outlast the operation, until the next read phase replaces them. They are few.
   void reserve(const auto*... nodes) { reserved_.add(nodes...); }
 
  protected:
   nbr_core(Context& context, shared& state)
-      : context_(context), bag_size_(context.tunable("bag_size")), use_membarrier_(state.use_membarrier) {}
+      : context_(context),
+        bag_size_(context.tunable("bag_size")),
+        restarter_(context, state.use_membarrier) {}
 
-  // signalAll, with the handshake.
+  // The paper's `signalAll`, followed by the handshake.
   void neutralize_all() {
-    round_.begin();
-    for (const nbr_core& peer : context_.peers()) {
-      if (&peer != this) round_.send(peer.port_);
-    }
-    round_.await_delivery(use_membarrier_);
+    restarter_.neutralize([this](const auto& send) {
+      for (const nbr_core& peer : context_.peers()) {
+        if (&peer != this) send(peer.restarter_);
+      }
+    });
     context_.template count<"rounds">();
-    context_.template count<"signals">(round_.signals());
   }
 
-  // reclaimFreeable. Everyone must have been neutralized since these nodes were unlinked.
+  // The paper's `reclaimFreeable`. Everyone must have been neutralized since these nodes were unlinked.
   void reclaim_unreserved(bag& nodes) {
     in_use_.clear();
     // Our own reservations count too: the write phase that called retire() may still use them.
@@ -91,10 +75,12 @@ class nbr_core {
   std::size_t bag_size_;
 
  private:
-  [[gnu::noinline]] void recover() {
-    signal_port::rearm();
-    context_.template count<"neutralizations">();
+  void begin_search() {
+    reserved_.clear();
+    set_restartable(true);
   }
+
+  void end_search() { set_restartable(false); }
 
   // Only this thread's handler reads the flag, and the handshake fences for the scan, so no CAS is needed.
   void set_restartable(bool restartable) {
@@ -107,16 +93,13 @@ class nbr_core {
     auto& self = *static_cast<nbr_core*>(owner);
     if (!self.restartable_.load(relaxed)) return nullptr;
     self.restartable_.store(false, relaxed);
-    return &self.checkpoint_;
+    return self.restarter_.restart_point();
   }
 
-  bool use_membarrier_;
   atomic<bool> restartable_{false};
-  checkpoint checkpoint_{};
-  signal_round round_;
   snapshot in_use_;
+  signal_restarter<Context> restarter_;
   alignas(cache_line) reserved_nodes<Context::reservations> reserved_;
-  signal_port port_;
 };
 
 }  // namespace smr::detail

@@ -8,7 +8,8 @@ namespace smr::detail {
 // Gives a thread a turn after `every` of its allocations for each thread of the domain.
 class pacer {
  public:
-  // The first turns are staggered. In step, the threads would advance the clock in bursts with long pauses.
+  // The first turns are staggered. Otherwise the threads would advance the clock in bursts, with long pauses
+  // between.
   pacer(const auto& context, std::uint64_t every)
       : every_(every), countdown_(static_cast<std::int64_t>(every * context.id())) {}
 

@@ -37,14 +37,14 @@ constexpr auto ping_tunables(std::uint64_t low_divisor) {
 
 // A base of the scheme, whose `events` must include these. Every slot has to be 0 between operations.
 template <class Context>
-class ping_core {
+class ping_core : public scheme_base {
  public:
   static constexpr std::array events{"pings", "signals", "piggybacks"};
 
   void join() { port_.open(on_signal, this); }
 
   void leave() {
-    publish();  // Or the last copy would hold nodes back for as long as the seat is vacant.
+    publish();  // Otherwise the last copy would hold nodes back while the seat is vacant.
     port_.close();
   }
 
@@ -109,8 +109,8 @@ class ping_core {
         watching_ ? std::min(check_every_, kept_ + room - limbo.size()) : kept_ + low - limbo.size();
   }
 
-  // pingAllToPublish and waitForAllPublished. Afterwards the copies hold every reservation that can cover a
-  // node which was unlinked before the call, and so do all later copies.
+  // The paper's `pingAllToPublish` and `waitForAllPublished`. Afterwards the copies hold every reservation
+  // that can cover a node which was unlinked before the call, and so do all later copies.
   void ping_all() {
     rare_path<"ping">();
     round_.begin();

@@ -38,7 +38,7 @@ class restarting_slots {
   }
 
   void clear(unsigned slots_used) {
-    // A loop over a few is unrolled.
+    // A few slots are all cleared, since the compiler unrolls a short loop of constant length.
     const unsigned count = Context::slots <= 4 ? Context::slots : slots_used;
     for (unsigned slot = 0; slot < count; ++slot) set(slot, nullptr);
   }

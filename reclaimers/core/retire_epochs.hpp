@@ -16,7 +16,7 @@
 namespace smr::detail {
 
 template <class Context>
-class retire_epochs {
+class retire_epochs : public scheme_base {
  public:
   static constexpr std::array tunables = concat(
       std::array{tunable{
@@ -29,7 +29,6 @@ class retire_epochs {
   static constexpr std::string_view main_threshold = "scan_every";
   static constexpr std::array events{"epochs", "scans"};
 
-  struct header {};
   struct shared {
     explicit shared(settings& /*config*/) {}
     atomic<std::uint64_t> epoch{0};  // Relaxed: retirers fence before they read it, and readers after.
@@ -93,13 +92,14 @@ class retire_epochs {
   static constexpr std::uint64_t nothing_reserved = UINT64_MAX;
 
   struct stamped {
-    // Made in place: a copy would load both words at once, and wait for their two stores.
+    // An entry is constructed in place, because a copy would load both words at once and have to wait for
+    // their two stores.
     stamped(retired_node retired, std::uint64_t epoch) : node(retired), retire_epoch(epoch) {}
     retired_node node;
     std::uint64_t retire_epoch;
   };
 
-  // empty
+  // The paper's `empty`.
   [[gnu::noinline]] void scan() {
     until_scan_ = period_.of(context_, 1);
     std::uint64_t oldest = nothing_reserved;

@@ -9,7 +9,8 @@
 
 namespace smr::detail {
 
-// Not named as for hazard pointers: saved experiment files that set `scan_factor` must keep their trials.
+// This is what `scan_factor` is for hazard pointers. It has another name because saved experiment files that
+// set `scan_factor` must keep their trials.
 inline constexpr tunable scan_growth_tunable{
     .name = "scan_growth",
     .value = 2,

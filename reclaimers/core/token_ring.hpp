@@ -11,12 +11,10 @@
 namespace smr::detail {
 
 template <class Context>
-class token_ring {
+class token_ring : public scheme_base {
  public:
-  static constexpr scheme_traits traits{};
   static constexpr std::array events{"epochs"};  // laps of the ring
 
-  struct header {};
   struct shared {
     explicit shared(settings& config) : policy(config.free) {}
     free_policy policy;
@@ -39,8 +37,6 @@ class token_ring {
     shared_.parked = !hand_on();
   }
 
-  void end_op(unsigned /*slots_used*/) {}
-
   void retire(retired_node node) { current_.push(node); }
 
   void drain(auto take) {
@@ -51,7 +47,8 @@ class token_ring {
  protected:
   token_ring(Context& context, shared& state) : context_(context), shared_(state) {}
 
-  // The token brings the end of every operation on its way, also of those threads that were found offline.
+  // The arrival of the token shows that every thread on its way has ended its operation, including those that
+  // were found offline.
   [[nodiscard]] bool has_token() const { return mailbox_.load(acquire) == mail::has_token; }
 
   // Only between operations. Our mailbox is emptied first, or a quick lap would lose the token.
@@ -84,8 +81,8 @@ class token_ring {
       }
       if (next == context_.id()) return false;
       token_ring& peer = peers[next];
-      // Looking first would cost the usual pass a second cache miss, but spares a run of vacant seats a CAS
-      // each.
+      // A load before the CAS would cost the usual pass a second cache miss. After one vacant seat it pays,
+      // because it spares the following ones a CAS each.
       if (found == mail::offline && peer.mailbox_.load(acquire) == mail::offline) continue;
       found = mail::waiting;
       if (peer.mailbox_.compare_exchange_strong(found, mail::has_token, acq_rel)) return true;

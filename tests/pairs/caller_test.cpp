@@ -25,7 +25,7 @@ TEST(Keys, OutOfRangeAreRefusedAndChangeNothing) {
 
 // The stalled operation reads its node at its end, which the sanitizer reports if the node has been freed.
 TEST(Nesting, LeavesTheOuterOperationItsNode) {
-  if (the_subject().scheme.neutralizes) GTEST_SKIP();
+  if (the_subject().scheme.restart() != restart_kind::never) GTEST_SKIP();
   const auto pair = the_subject().make(stressed_settings(5, free_policy::batch), 8, 2);
   {
     const auto self = pair->join();
@@ -42,7 +42,7 @@ TEST(Nesting, LeavesTheOuterOperationItsNode) {
 }
 
 TEST(NestingDeathTest, IsRefusedUnderASchemeThatNeutralizes) {
-  if (!the_subject().scheme.neutralizes) GTEST_SKIP();
+  if (the_subject().scheme.restart() == restart_kind::never) GTEST_SKIP();
   const auto pair = the_subject().make({}, 8, 1);
   const auto self = pair->join();
   EXPECT_DEATH(stall_with(*self, [&] { churn(*self, 1); }), "nested inside another operation");
@@ -98,7 +98,7 @@ TEST(Exceptions, AreNotAbandonedInFlight) {
     }
   });
   const scheme_traits& scheme = the_subject().scheme;
-  EXPECT_EQ(entries > 1, scheme.interrupts() && scheme.bounds_garbage);
+  EXPECT_EQ(entries > 1, scheme.restart() == restart_kind::asynchronous && scheme.bounds_garbage);
   EXPECT_EQ(std::uncaught_exceptions(), 0);
 }
 

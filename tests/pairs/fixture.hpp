@@ -12,7 +12,7 @@
 #include <span>
 #include <thread>
 
-#include "tools/subject/subject.hpp"
+#include "instrument/subject.hpp"
 
 namespace smr::detail {
 

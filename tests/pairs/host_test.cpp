@@ -115,7 +115,7 @@ TEST(Restart, KeepsTheRoundingMode) {
   const auto self = pair->join();
   churn(*self, 20);
   std::fesetround(FE_DOWNWARD);
-  if (the_subject().scheme.interrupts()) stall_while_another_thread_churns(*pair, *self);
+  if (the_subject().scheme.restarts_from_root()) stall_while_another_thread_churns(*pair, *self);
   EXPECT_EQ(std::fegetround(), FE_DOWNWARD);
   std::fesetround(FE_TONEAREST);
 }

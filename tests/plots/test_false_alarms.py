@@ -11,7 +11,8 @@ from experiments import estimates
 from experiments.estimates import ERROR
 from fake_project import REPOSITORY
 from noisy_runs import SPEED, run, slowed, versions
-from plots import part, ties
+from plots import dataset
+from plots.analysis import ties
 from plots.compare import measures
 
 ONE_POINT = {"scheme": "mine", "ds": "hm_list", "threads": 1}
@@ -99,7 +100,7 @@ def test_the_heat_map_seldom_leaves_the_truly_fastest_unmarked_and_does_not_mark
 def halves():
     """The late and the early rounds of each real run, split in two ways."""
     for folder, split in itertools.product(sorted((REPOSITORY / "experiments/sample").glob("*/")), (2, 3)):
-        whole = part.read(folder)
+        whole = dataset.read(folder)
         early = whole.trials["trial"].astype(int) < split
         old, new = (dataclasses.replace(whole, trials=whole.trials[each]) for each in (early, ~early))
         if new.trials["trial"].nunique() > 1:

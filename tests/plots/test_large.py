@@ -12,7 +12,7 @@ ROWS = 100_000
 PROGRAMS = {
     "load": "import plots; frame = plots.load(sys.argv[1])\n"
             "print(frame.groupby(['ds', 'reclaimer', 'key_range'], observed=True)['ops'].count().sum())",
-    "plots": "from plots import command, part; found = part.read(pathlib.Path(sys.argv[1]))\n"
+    "plots": "from plots import command, dataset; found = dataset.read(pathlib.Path(sys.argv[1]))\n"
              "print(sum(point.ok for each in found.sections for panel in each.layout.panels\n"
              "          for line in panel.points.values() for point in line))"}
 
@@ -26,7 +26,7 @@ def folder(tmp_path_factory):
         file.write(results.render([rows[0]]))
         for index in range(ROWS):
             turn, row = index // len(rows), rows[index % len(rows)]
-            cells = {name: f"{float(row[name]) + index * 1.0001:.{4 * ('.' in row[name])}f}"
+            cells = {name: f"{float(row[name]) + index * 1.0001:.{4 if '.' in row[name] else 0}f}"
                      for name in columns.METRICS if row.get(name)}
             cells |= {"key_range": str(int(row["key_range"]) + turn), "trial_id": f"t{index:016x}",
                       "command": f"{row['command']} --seed {turn}", "events": f"{row['events']};more={index}"}

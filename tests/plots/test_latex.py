@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from experiments.formats import columns, manifest
-from experiments.runner import options
+from experiments.runner.config import options
 from fake_project import REPOSITORY
 from plots.paper import latex, venues
 from test_camera_ready import experiment

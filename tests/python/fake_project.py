@@ -20,7 +20,7 @@ describe: ; @cat describe.json
 missing-allocators: ; @cat missing
 symbols: ; @echo symbols $$SLURM_JOB_NAME >> log
 includes: ; @echo headers: $(DS:%=ds/%.hpp) $(RECLAIMER:%=reclaimers/%.hpp)
-vetter: ; @echo /bin/true
+validator: ; @echo /bin/true
 toolchain: ; @sed "s/-O3/$${CXXFLAGS:--O3}/" toolchain
 $(BUILD)/bin/%: driver
 \t@mkdir -p $(@D) && cp driver $@ && echo build $(@F) >> log
@@ -67,7 +67,7 @@ class FakeProject:
 
     def write(self, name, text):
         path = self.root / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
         return path
 
@@ -79,9 +79,9 @@ class FakeProject:
                                'treiber_stack,nbr_plus,no,"no read phase, so no restart"\n')
         self.write("describe.json", json.dumps({
             "reclaimers": {name: {"bounds_garbage": name == "hp", "leaks": name == "none",
-                                  "main_threshold": "threshold" * (name == "hp"),
-                                  "events": ["piggybacks"] * (name == "nbr_plus"),
-                                  "tunables": [tunable("threshold")] * (name == "hp")}
+                                  "main_threshold": "threshold" if name == "hp" else "",
+                                  "events": ["piggybacks"] if name == "nbr_plus" else [],
+                                  "tunables": [tunable("threshold")] if name == "hp" else []}
                            for name in self.schemes},
             "structures": {name: {"kind": kind, "tunables": [], "node_bytes": 32, "bytes_per_key": 48,
                                   "ranges": name == "dgt_tree", "value_bytes": name == "hm_list",
@@ -92,7 +92,7 @@ class FakeProject:
     def run(self, experiment, *arguments, out=True):
         """The runner's exit status."""
         file = self.write("sweep.toml", experiment)
-        argv = [str(file), *arguments, *["--out", str(self.out)] * out]
+        argv = [str(file), *arguments, *(["--out", str(self.out)] if out else [])]
         return exit_status(lambda: command.main(argv, self.root))
 
     def log(self, kind):

@@ -7,8 +7,8 @@ import numpy
 
 from experiments.formats import results
 from experiments.formats.manifest import Manifest
-from plots import observations
-from plots.part import Part
+from plots.data import observations
+from plots.dataset import Dataset
 
 SCHEMES = ("debra", "hp", "he", "mine")
 SPEED = "throughput_ops_s"
@@ -36,7 +36,7 @@ def table(seed, factor=lambda **point: 1, rounds=5, schemes=SCHEMES, rebuilt=(),
 
 def run(*arguments, **keywords):
     trials = observations.observe(results.Results([table(*arguments, **keywords)]))
-    return Part("run", Path("run"), Manifest(), trials, [])
+    return Dataset("run", Path("run"), Manifest(), trials, [])
 
 
 def versions(seed, factor=lambda **point: 1, **keywords):
@@ -48,7 +48,7 @@ def versions(seed, factor=lambda **point: 1, **keywords):
                for side, revision in zip(sides, ("", "g1234567"))
                for record, swing in zip(side.records(), swings)]
     trials = observations.observe(results.Results([results.Table([*NAMES, "revision"], records)]))
-    return Part("run", Path("run"), Manifest(against="g1234567"), trials, [])
+    return Dataset("run", Path("run"), Manifest(against="g1234567"), trials, [])
 
 
 def slowed(to=0.9, **where):

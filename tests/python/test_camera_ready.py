@@ -12,8 +12,10 @@ from matplotlib.text import Text
 from experiments.estimates import Estimate
 from experiments.formats import manifest
 from experiments.formats.manifest import Claim, Contrast, Figure, Manifest
+from experiments.shipped import DISPLAY_NAMES, SCHEMES
 from fake_project import REPOSITORY
-from plots import section, sheet, style, verdicts
+from plots.analysis import verdicts
+from plots.drawing import framing, section, style
 from plots.paper import document, figures, latex, names, venues
 from test_plots import legend_texts, observe, plot, row, save, sweep
 
@@ -44,15 +46,14 @@ def test_a_figure_has_its_printed_size_one_legend_and_no_small_or_baked_text(ven
 
 def test_every_header_of_the_release_has_its_paper_s_name():
     for name in ("nbr", "debra", "crystalline", "batch_free"):
-        assert set(manifest.read(REPOSITORY / "experiments/sample" / name).thresholds) <= set(
-            names.SHIPPED["reclaimer"])
-    assert set(names.SHIPPED["reclaimer"]) == {
-        name for name in style._KNOWN if not (REPOSITORY / f"allocators/{name}.hpp").exists()}
+        assert set(manifest.read(REPOSITORY / "experiments/sample" / name).thresholds) <= set(SCHEMES)
+    for key, folder in (("reclaimer", "reclaimers"), ("ds", "ds")):
+        assert all((REPOSITORY / folder / f"{name}.hpp").exists() for name in DISPLAY_NAMES[key])
 
 
 def test_a_declared_name_serves_unless_it_is_another_s(capsys):
     declared = {"mine": "Mine+", "copy": "NBR+", "twin1": "Twin", "twin2": "Twin", "hp": "Hazard pointers"}
-    assert names.resolve([*declared, "bare", "debra"], names.SHIPPED["reclaimer"], declared) == {
+    assert names.resolve([*declared, "bare", "debra"], DISPLAY_NAMES["reclaimer"], declared) == {
         "mine": "Mine+", "copy": "copy", "twin1": "twin1", "twin2": "twin2", "hp": "Hazard pointers",
         "bare": "bare", "debra": "DEBRA"}
     assert "the display name of copy, 'NBR+', is another's" in capsys.readouterr().err
@@ -60,7 +61,7 @@ def test_a_declared_name_serves_unless_it_is_another_s(capsys):
 
 def grey_markers(looks):
     """Each as printed at 600 dpi, dark where it has ink."""
-    canvas = sheet.blank(len(looks) / 6, 0)
+    canvas = framing.blank(len(looks) / 6, 0)
     canvas.set(figheight=1 / 6, dpi=600)
     axes = canvas.add_axes((0, 0, 1, 1), xlim=(-0.5, len(looks) - 0.5), ylim=(-1, 1))
     axes.set_axis_off()
@@ -72,7 +73,7 @@ def grey_markers(looks):
 
 
 def test_any_two_schemes_differ_in_black_and_white():
-    schemes = [*names.SHIPPED["reclaimer"], "mine", *(f"other{number}" for number in range(6))]
+    schemes = [*SCHEMES, "mine", *(f"other{number}" for number in range(6))]
     palette = style.Palette(schemes, ["mine"], size=figures.MARKER_SIZE)
     looks = [palette.marker(name) for name in schemes]
     *inks, recoloured = grey_markers([*looks, looks[0] | {"color": "red", "markerfacecolor": "red"}])

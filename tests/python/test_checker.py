@@ -22,7 +22,7 @@ def code_block(language):
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
     root = tmp_path_factory.mktemp("checked project")
-    for name in ("checker", "tools", "Makefile"):
+    for name in ("checker", "instrument", "tools", "Makefile"):
         (root / name).symlink_to(REPOSITORY / name)
     for name in ("common", "ds", "reclaimers", "allocators"):
         shutil.copytree(REPOSITORY / name, root / name)
@@ -72,21 +72,21 @@ def test_a_seed_takes_the_same_steps_every_time(root):
     assert first == again != other
 
 
-def test_the_mutant_of_the_example_is_told_and_replays(root):
+def test_the_mutant_of_the_example_is_reported_and_replays(root):
     (root / "tests/mutants/two_bags.toml").write_text(code_block("toml"))
     done = run(root, "mutants", "MUTANT=two_bags_without_fence")
     assert done.returncode == 0, done.stdout + done.stderr
-    for deed in (r"allocates node \d+ +ds/", r"protects node \d+ in slot \d +ds/", r"retires node \d+ +ds/",
-                 rf"frees node \d+ +reclaimers/two_bags.hpp:{line_of('release(sealed_)')} ",
-                 rf"only to its buffer +reclaimers/two_bags.hpp:{line_of('store_and_fence')} ",
-                 r"byte \d+ of node \d+ +ds/"):
-        assert re.search(deed, done.stdout), done.stdout
+    for event in (r"allocates node \d+ +ds/", r"protects node \d+ in slot \d +ds/", r"retires node \d+ +ds/",
+                  rf"frees node \d+ +reclaimers/two_bags.hpp:{line_of('release(sealed_)')} ",
+                  rf"only to its buffer +reclaimers/two_bags.hpp:{line_of('store_and_fence')} ",
+                  r"byte \d+ of node \d+ +ds/"):
+        assert re.search(event, done.stdout), done.stdout
     replay = re.search(r"Replay.*: make .*?(mutants .*)", done.stdout)[1]
     assert run(root, *shlex.split(replay)).stdout == done.stdout
     assert (root / "reclaimers/two_bags.hpp").read_text() == code_block("cpp")
 
 
-def test_a_bug_that_x86_forgives_is_found_under_the_other_model_and_told_with_its_cure(root):
+def test_a_bug_that_x86_forgives_is_found_under_the_other_model_and_reported_with_its_cure(root):
     done = mutate(root, "store_and_fence(started_, shared_.clock.load(acquire));",
                   "started_.store(shared_.clock.load(acquire), seq_cst);", "use-after-free")
     assert done.returncode == 0, done.stdout + done.stderr
@@ -149,7 +149,7 @@ def test_everyday_cpp_passes(root, quirk, remark):
     pytest.param("assembly", "misuse .* `lock`; use atomic", ['quirk("assembly")'],
                  marks=pytest.mark.skipif(platform.machine() != "x86_64", reason="x86 assembly")),
 ])
-def test_what_is_wrong_with_everyday_cpp_is_told_with_its_place(root, quirk, finding, places):
+def test_what_is_wrong_with_everyday_cpp_is_reported_with_its_place(root, quirk, finding, places):
     done = check_everyday(root, quirk)
     assert done.returncode != 0 and re.search(finding, done.stdout), done.stdout + done.stderr
     for text in places:
@@ -198,7 +198,7 @@ def test_every_mutant_still_fits_its_header(monkeypatch):
 
 def instructions(folder, structure, scheme):
     command = [*os.environ.get("CXX", "g++").split(), "-std=c++20", "-O3", "-S", "-o", "-", "-I.",
-               f"-I{REPOSITORY}", REPOSITORY / "tools/subject/subject.cpp", f"-DSMR_DS={structure}",
+               f"-I{REPOSITORY}", REPOSITORY / "instrument/subject.cpp", f"-DSMR_DS={structure}",
                f"-DSMR_RECLAIMER={scheme}", "-DSMR_ALLOCATOR=glibc", f"-includeds/{structure}.hpp",
                f"-includereclaimers/{scheme}.hpp", "-includeallocators/glibc.hpp"]
     assembly = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout

@@ -7,7 +7,8 @@ import pytest
 
 from experiments.formats import manifest
 from experiments.formats.manifest import Claim, Contrast, Control, Manifest
-from plots import observations, verdicts
+from plots.analysis import verdicts
+from plots.data import observations
 from test_plots import observe
 
 SWEEP = """

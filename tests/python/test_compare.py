@@ -8,7 +8,7 @@ import pytest
 from experiments.formats import manifest, results
 from fake_project import REPOSITORY
 from noisy_runs import run, slowed, table, versions
-from plots import part
+from plots import dataset
 from plots.compare import changes, matching, measures
 from test_plots import observe, plot, row, save
 
@@ -18,7 +18,7 @@ def real(new, old, **keywords):
 
 
 def test_a_run_against_itself_shows_no_change_and_a_slowed_copy_does():
-    sample = part.read(REPOSITORY / "tests/released/v1/nbr")
+    sample = dataset.read(REPOSITORY / "tests/released/v1/nbr")
     found = measures.of_runs(sample, sample)
     assert not (found.real or found.only_new or found.only_old or found.warnings)
     assert {each.ratio.ratio for each in found.changes} == {1}

@@ -4,7 +4,8 @@ import pytest
 
 from experiments.formats import manifest
 from experiments.formats.manifest import Figure
-from plots import labels, panel, section, sheet
+from plots.data import labels
+from plots.drawing import framing, panel, section
 from plots.paper import latex
 from test_camera_ready import experiment
 from test_frontier import footnote
@@ -60,7 +61,7 @@ def test_a_word_breaks_only_after_punctuation_or_with_a_hyphen():
     assert latex.text("neutralizations/second") == r"neutralizations/\allowbreak{}second"
     assert "allowbreak" not in latex.text("a" * 30) and r"a\-a" in latex.text("a" * 30)
     assert latex.text("1,000,000,000,000.5") == "1,000,000,000,000.5"
-    *lines, last = sheet.wrap("a" * 40, 1).splitlines()
+    *lines, last = framing.wrap("a" * 40, 1).splitlines()
     assert lines and all(line.endswith("a-") for line in lines) and "-" not in last
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from drivers import TREE, binary, run, trial
-from experiments.runner.process import Process
+from experiments.runner.execution.process import Process
 
 
 def started(line, driver=TREE):

@@ -11,7 +11,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 # Under `make test` these would point the copy's make at the real project's jobs, folder and choice of pairs.
-OUTER = ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "BUILD", "DS", "RECLAIMER", "ALLOCATOR", "COVER", "VERBOSE")
+OUTER = ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "BUILD", "DS", "RECLAIMER", "ALLOCATOR", "COVER", "VERBOSE",
+         "OPTIMIZED")
 
 
 class Copy:
@@ -92,6 +93,43 @@ def test_an_incomplete_header_fails_with_one_sentence(copy, variable, original, 
     finally:
         (copy.root / original).with_stem("partial").unlink()
     assert "partial" in sentence and named in sentence
+
+
+@pytest.mark.parametrize("original, edit, named", [
+    ("reclaimers/he.hpp", ("void on_create(", "void on_created("), "Did you mean `on_create`?"),
+    ("reclaimers/qsbr.hpp", ("  void join(", " private:\n  void join() {}\n public:\n  void start("),
+     "`join` is not public"),
+    ("reclaimers/debra.hpp", ('main_threshold = "', 'main_threshold = "no_'), "`main_threshold`"),
+    ("reclaimers/hp_pp.hpp", (".needs_frontier = true", ".needs_frontier = false"), "`needs_frontier`"),
+    ("reclaimers/none.hpp", ("slip", "other_name"), "its class must be named `slip`"),
+])
+@pytest.mark.parametrize("target", ["drivers", "list"])
+def test_a_slip_fails_with_one_sentence(copy, target, original, edit, named):
+    arguments = (target, "DS=harris_list", "RECLAIMER=slip", "ALLOCATOR=glibc")
+    try:
+        copy.drop_in(original, "slip", edit)
+        [sentence] = copy.refusal(*arguments)
+        assert "slip" in sentence and named in sentence
+        if target == "list":
+            copy.drop_in(original, "slip")
+            assert copy.run("make", "-s", *arguments).returncode == 0
+    finally:
+        (copy.root / original).with_stem("slip").unlink()
+
+
+def test_the_cover_has_every_scheme_and_every_structure_under_every_family(copy):
+    schemes = json.loads(copy.run("make", "-s", "describe").stdout)["reclaimers"]
+    protocol = ("validates", "neutralizes", "restarts_cooperatively", "uses_slots", "needs_recovery",
+                "needs_frontier", "needs_transactions")
+
+    def families(pairs):
+        return {(ds, *(schemes[scheme][trait] for trait in protocol)) for ds, scheme in pairs}
+
+    sound = set(re.findall(r"(?m)^(?!noop,)(\w+),(\w+),yes", copy.run("make", "-s", "list").stdout))
+    checked = copy.run("make", "-s", "check", "COVER=1", "MAKE=echo").stdout
+    cover = set(re.findall(r"check-(\w+)\.(\w+)", checked))
+    assert families(cover) == families(sound) and {each for _, each in cover} == {each for _, each in sound}
+    assert ("harris_list", "hp_pp") in cover
 
 
 def test_an_unknown_name_is_refused_with_the_known_ones(copy):

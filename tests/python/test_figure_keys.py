@@ -10,7 +10,8 @@ from experiments.formats import manifest
 from experiments.formats.manifest import Figure
 from experiments.formats.text import InputError
 from experiments.formats.timeline import Event, Timeline
-from plots import chart, part, style, timeline
+from plots import dataset
+from plots.drawing import chart, style, timeline
 from test_plots import THROUGHPUT, arrange, draw, legend, legend_texts, plot, row, sweep
 
 SWEEP = """
@@ -25,7 +26,7 @@ y = "throughput_ops_s"
 
 def layout_of(project, text):
     assert project.run(text) == 0
-    return part.read(project.out).sections[0].layout
+    return dataset.read(project.out).sections[0].layout
 
 
 def titles(layout):

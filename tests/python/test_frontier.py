@@ -6,7 +6,9 @@ import pytest
 
 from experiments.formats import manifest, results
 from experiments.formats.manifest import Figure, Manifest
-from plots import command, fairness, panel, section
+from plots import command
+from plots.data import like_for_like
+from plots.drawing import panel, section
 from test_papers import planned
 from test_plots import draw, legend_texts, observe, row
 
@@ -80,5 +82,5 @@ def test_only_points_that_are_not_steady_are_marked():
 
 def test_thresholds_are_told_as_they_were_in_force():
     rows = [row(reclaimer="nbr", tunables=f"bag={size}") for size in (128, 8192)] + [row(tunables="ops=100")]
-    assert fairness.thresholds(observe(rows), {"nbr": "bag", "debra": "ops"}) == (
+    assert like_for_like.thresholds(observe(rows), {"nbr": "bag", "debra": "ops"}) == (
         "debra ops 100; nbr bag 128 to 8,192")

@@ -65,7 +65,7 @@ def borrow_objects(workspace):
     drivers.binary(drivers.TREE)
     (workspace / "build").mkdir(exist_ok=True)
     shutil.copy(BUILD / "toolchain", workspace / "build")
-    for name in ("microbench", "check/machine", "check/runtime"):
+    for name in ("microbench", "check/runtime"):
         if (BUILD / name).exists():
             shutil.copytree(BUILD / name, workspace / "build" / name,
                             ignore=shutil.ignore_patterns("*.d", "prelude*"))

@@ -4,10 +4,12 @@ import pytest
 
 from experiments.formats import manifest
 from experiments.formats.manifest import Claim, Contrast, Figure
-from plots import chart, report, verdicts
+from plots import report
+from plots.analysis import verdicts
+from plots.drawing import chart
 from test_claims import LEVEL, TWICE, having, judge
 from test_plots import THROUGHPUT, row
-from test_report import part
+from test_report import dataset
 
 
 @pytest.mark.parametrize("counts, verdict", [((0, 0, 0), verdicts.INCONCLUSIVE),
@@ -24,7 +26,8 @@ def test_a_claim_is_inconclusive_if_its_mechanism_never_ran(counts, verdict):
 
 def test_a_figure_names_the_lines_in_which_it_never_ran_and_only_their_claims_are_undecided(tmp_path):
     rows = [row(reclaimer=scheme, insert_pct=updates, threads=threads, trial=trial,
-                throughput_ops_s=speed + trial, events=f"piggybacks={(threads - 1) * (updates > 5)}" * counts)
+                throughput_ops_s=speed + trial,
+                events=f"piggybacks={threads - 1 if updates > 5 else 0}" if counts else "")
             for updates in (50, 5) for scheme, speed, counts in (("nbr_plus", 200, True), ("hp", 100, False))
             for threads in (1, 2) for trial in range(3)]
     ids = list(map(str, range(len(rows))))
@@ -32,7 +35,7 @@ def test_a_figure_names_the_lines_in_which_it_never_ran_and_only_their_claims_ar
     claims = [Claim(name, figures=["f"], bounds={"at_least": 1.5},
                     contrasts=[Contrast(ids[start:start + 3], ids[start + 6:start + 9])])
               for name, start in (("updates", 0), ("searches", 12))]
-    found = part(rows, claims=claims)
+    found = dataset(rows, claims=claims)
     found.manifest.figures = [Figure("f", y=[THROUGHPUT], requires=["piggybacks"], trial_ids=ids)]
     reason = "nbr_plus had no piggybacks on hm_list, 5i-50d"
     assert [(each.verdict, reason in each.reason) for each in found.findings] == [

@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 def copy_without_libraries(folder):
     """A copy of the project that looks for the libraries' headers under names that nobody has installed."""
-    for name in ("allocators", "checker", "common", "ds", "reclaimers", "tools"):
+    for name in ("allocators", "checker", "common", "ds", "instrument", "reclaimers", "tools"):
         shutil.copytree(ROOT / name, folder / name)
     shutil.copy(ROOT / "Makefile", folder)
     for header in (*folder.glob("reclaimers/*.hpp"), folder / "allocators/mimalloc.hpp"):
@@ -104,4 +104,4 @@ def test_urcu_compiles_after_a_program_s_own_include_and_leaves_it_its_flavour(f
 def test_the_counters_compile_against_papi_6():
     if not compiles("#include <papi.h>"):
         pytest.skip("PAPI is not installed")
-    assert compiles('#include <papi.h>\n#undef PAPI_EDELAY_INIT\n#include "microbench/papi.cpp"')
+    assert compiles('#include <papi.h>\n#undef PAPI_EDELAY_INIT\n#include "microbench/meters/papi.cpp"')

@@ -9,11 +9,16 @@ import pytest
 
 from experiments.formats import manifest, results, timeline
 from experiments.formats.text import exit_status
-from experiments.runner import command, cost, experiment, machine, perf, preview
-from experiments.runner.project import Project
-from experiments.runner.run import Request, Run
+from experiments.runner import command, machine
+from experiments.runner.config import experiment
+from experiments.runner.drivers.project import Project
+from experiments.runner.execution import perf, preview
+from experiments.runner.planning import cost
+from experiments.runner.planning.planned_run import Request, Run
 from fake_project import REPOSITORY
-from plots import command as plots, observations, verdicts
+from plots import command as plots
+from plots.analysis import verdicts
+from plots.data import observations
 
 PAPERS = ("nbr", "debra", "crystalline", "batch_free", "htm")
 SAMPLE = REPOSITORY / "experiments/sample"

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 import drivers
-from experiments.runner import peers
+from experiments.runner.drivers import peers
 from peers import __main__ as make_peers
 from test_papers import planned, settings
 

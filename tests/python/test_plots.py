@@ -9,7 +9,9 @@ from hypothesis import given, settings, strategies as st
 from experiments.formats import manifest, results
 from experiments.formats.manifest import Figure
 from experiments.formats.text import exit_status
-from plots import chart, command, layout, observations, panel, style
+from plots import command
+from plots.data import layout, observations
+from plots.drawing import chart, panel, style
 
 THROUGHPUT = "throughput_ops_s"
 
@@ -109,7 +111,7 @@ def test_rows_that_differ_in_a_setting_are_told_apart(column):
        st.sampled_from(["", "allocator", "free_policy", "put_pct"]))
 def test_a_point_never_holds_unlike_rows(changes, x, series):
     rows = [row(**{column: OTHER_VALUES[column] for column in changed}) for changed in changes]
-    found = points(arrange(rows, x=x, series=[series] * bool(series)))
+    found = points(arrange(rows, x=x, series=[series] if series else []))
     assert sum(len(point.trials) for point in found) == len(rows)
     assert all(rows[index] == rows[point.trials.index[0]] for point in found for index in point.trials.index)
 
@@ -189,7 +191,7 @@ def test_schemes_differ_without_colour_and_a_new_name_keeps_its_look():
         look = style.Palette().marker(name)
         return look["marker"], look["fillstyle"], look["markerfacecolor"] == "white"
 
-    known = [name for family in style._FAMILIES.values() for name in family]
+    known = list(style._KNOWN)
     assert len({shape(name) for name in known}) == len(known)
     assert not {shape(f"mine{number}") for number in range(200)} & {shape(name) for name in known}
     assert style.Palette(["mine"]).marker("mine").items() >= {"color": "#991d0c", "marker": (8, 1, 0)}.items()

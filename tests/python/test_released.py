@@ -7,9 +7,11 @@ import pytest
 from experiments.formats import manifest, results, timeline
 from experiments.formats.manifest import Contrast
 from experiments.runner import machine
-from experiments.runner.run import Request, Run
+from experiments.runner.planning.planned_run import Request, Run
 from fake_project import REPOSITORY
-from plots import command, observations, verdicts
+from plots import command
+from plots.analysis import verdicts
+from plots.data import observations
 from test_papers import PROJECT
 
 RELEASED = REPOSITORY / "tests/released/v1"

@@ -9,7 +9,7 @@ from plots import report, standings
 from test_plots import observe, row
 
 
-def part(rows, **manifest):
+def dataset(rows, **manifest):
     rows = [each | {"trial_id": str(index)} for index, each in enumerate(rows)]
     figures = [Figure(ds, y=["throughput_ops_s", "peak_rss_kb"], command="run --only it",
                       trial_ids=[each["trial_id"] for each in rows if each["ds"] == ds])
@@ -33,37 +33,37 @@ def outcomes(found, metric="throughput_ops_s"):
 
 
 def test_a_scheme_wins_only_against_all_that_free_and_less_memory_is_better():
-    assert outcomes(part(ROWS)) == [("wins", "hp"), ("loses", "debra"), ("undecided", "hp")]
-    assert outcomes(part(ROWS, added=["debra"]), "peak_rss_kb") == [
+    assert outcomes(dataset(ROWS)) == [("wins", "hp"), ("loses", "debra"), ("undecided", "hp")]
+    assert outcomes(dataset(ROWS, added=["debra"]), "peak_rss_kb") == [
         ("wins", "hp"), ("loses", "hp"), ("wins", "hp")]
-    assert not outcomes(part(trials("a", hp=1000, debra=500)))
+    assert not outcomes(dataset(trials("a", hp=1000, debra=500)))
 
 
 def test_a_scheme_that_failed_or_was_not_steady_does_not_win():
     for cells in ({"status": "crash"}, {"steady": "no"}):
-        assert outcomes(part([ROWS[0] | cells, *ROWS[1:16]])) == [("undecided", "hp")]
+        assert outcomes(dataset([ROWS[0] | cells, *ROWS[1:16]])) == [("undecided", "hp")]
 
 
 def test_emulated_transactions_win_nothing():
-    assert outcomes(part([each | {"htm": "emulated"} for each in ROWS[:16]]))[0][0] == "undecided"
+    assert outcomes(dataset([each | {"htm": "emulated"} for each in ROWS[:16]]))[0][0] == "undecided"
 
 
-def page(folder, *parts):
-    return report.write(folder, list(parts), []).read_text()
+def page(folder, *datasets):
+    return report.write(folder, list(datasets), []).read_text()
 
 
 def test_the_answers_come_first_and_every_link_leads_somewhere(tmp_path):
     sides = [Contrast(list("0123"), list("4567"))]
     claims = [Claim(name, figures=["a"], bounds={"at_least": bound}, contrasts=sides)
               for name, bound in (("holds", 1.5), ("fails", 3))]
-    one = part([*ROWS[:-1], ROWS[-1] | {"status": "hang"}], claims=claims)
+    one = dataset([*ROWS[:-1], ROWS[-1] | {"status": "hang"}], claims=claims)
     text = page(tmp_path, one)
     answers = " ".join(re.sub("<.*?>", "", text.partition("<dl")[2].partition("</dl>")[0]).split())
     for expected in ("40 trials of 4 schemes on 3 structures", "1 hang: debra on c", "1 reproduced: holds",
                      "1 not reproduced: fails", "Wins: a, Throughput 2&times; hp",
                      "b, Throughput 0.501&times; debra"):
         assert expected in answers
-    several = page(tmp_path, one, part(ROWS))
+    several = page(tmp_path, one, dataset(ROWS))
     for each in (text, several):
         ids = re.findall(r' id="(.*?)"', each)
         assert len(ids) == len(set(ids)) and set(re.findall(r'href="#?(.*?)"', each)) <= set(ids)

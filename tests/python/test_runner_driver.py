@@ -5,12 +5,14 @@ import subprocess
 
 import pytest
 
-from experiments.formats import columns, results
+from experiments.formats import columns, results, values
+from experiments.formats.settings import SETTINGS
 from experiments.formats.text import exit_status
-from experiments.runner import command, options
-from experiments.runner.project import Project
+from experiments.runner import command
+from experiments.runner.config import options
+from experiments.runner.drivers.project import Project
 from fake_project import REPOSITORY
-from plots import observations
+from plots.data import observations
 
 TRIPLE = "hm_list.debra.jemalloc"
 
@@ -66,7 +68,7 @@ def test_the_driver_ran_what_was_asked(out):
 
 def test_every_column_that_the_runner_and_plots_name_is_printed(out):
     named = {*columns.METRICS, *columns.NUMERIC, *columns.NAMES, *columns.PACKED_METRICS,
-             *observations.SETTINGS, *(option.column for option in options.OPTIONS.values())}
+             *observations.SETTINGS, *(setting.column for setting in SETTINGS.values())}
     only_with_perf = {"flush_time_pct", "lock_time_pct"}
     only_simulated = {"simulated", "transfers_per_op", "socket_transfers_per_op", "fences_per_op",
                       "rmws_per_op", "signals_per_op", "membarriers_per_op"}
@@ -82,20 +84,42 @@ def test_every_option_of_the_driver_is_a_key(out):
     assert flags - set(options.KEYS) == {"trial", *options.SINGLE_TRIAL}
 
 
+def test_the_plots_tell_trials_apart_by_every_setting_but_the_seed():
+    assert {setting.column for setting in SETTINGS.values()} - set(observations.SETTINGS) == {"", "seed"}
+
+
+@pytest.mark.parametrize("unit", [*values.NANOSECONDS, "secs"])
+def test_the_driver_and_the_runner_read_a_time_alike(out, unit):
+    typed = f"{2e6 / values.NANOSECONDS.get(unit, 1):.15f}{unit}"
+    done = subprocess.run([Project(REPOSITORY).binary(TRIPLE), "--ops", "1", "--stalled", "0", "--stall-for",
+                           typed], capture_output=True, text=True)
+    if unit in values.NANOSECONDS:
+        [row] = results.parse(done.stdout, "the driver").rows
+        runners = SETTINGS["stall_for"].to_cell(SETTINGS["stall_for"].parse(typed))
+        assert float(row["stall_for_s"]) == pytest.approx(float(runners), abs=1e-9)
+    else:
+        assert done.returncode == 2 and exit_status(lambda: SETTINGS["stall_for"].parse(typed)) == 2
+
+
 PAIRS = 'ds = ["abtree", "hash_map", "htm_skip_list"]\nreclaimer = "none"\n'
 
 
 def dry_run(folder, line, *arguments):
-    (folder / "vet.toml").write_text(PAIRS + line)
-    words = [str(folder / "vet.toml"), "--dry-run", "--out", str(folder / "out"), *arguments]
+    (folder / "x.toml").write_text(PAIRS + line)
+    words = [str(folder / "x.toml"), "--dry-run", "--out", str(folder / "out"), *arguments]
     return exit_status(lambda: command.main(words, REPOSITORY))
 
 
 @pytest.mark.parametrize("line, message, anywhere", [
-    ("threads = [1, 5000]", "vet.toml:3: threads: --threads: expected a whole number from 1 to 4096", True),
+    ("threads = [1, 5000]", "x.toml:3: threads: --threads: expected a whole number from 1 to 4096", True),
     ("threads = 4000\nstalled = 100", "together they may be at most 4096", True),
-    ('key_range = "2e12"\nprefill = 0', "vet.toml:3: key_range: --key-range: ", True),
+    ('key_range = "2e12"\nprefill = 0', "x.toml:3: key_range: --key-range: ", True),
     ('dist = "zipf:11"', "--dist: ", True), ('think = "2s"', "--think: ", True),
+    ('workload = "80i-80d"', "they add up to 160%, above 100%", True),
+    ('workload = "50i-50d"\nrange = 1', "they add up to 101%, above 100%", True),
+    ("key_range = 10\nprefill = 11", "x.toml:4: prefill: --prefill: 11 is above the key range of 10", True),
+    ('dist = "disjoint"', "x.toml:3: dist: --dist: disjoint and conflicting need --ops", True),
+    ('dist = "disjoint"\nops = 90\nworkload = "5i-5d"', "are 50% inserts and 50% deletes", True),
     ("timeline_events = 5", "needs --timeline", True),
     ("set.max_degree = 3\nset.min_degree = 3", "--set: ", True),
     ('dist = "disjoint"\nops = 90\nwarmup = "auto"', "a fixed series", True),
@@ -106,6 +130,12 @@ def test_a_dry_run_refuses_what_the_driver_would(tmp_path, capfd, line, message,
     assert dry_run(tmp_path, line) == 2 and message in capfd.readouterr().err
     assert dry_run(tmp_path, line, "--slurm") == (2 if anywhere else 0)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_options_of_a_peer_are_checked_too(tmp_path, capfd):
+    (tmp_path / "x.toml").write_text('ds = "hm_list"\nreclaimer = "by_hand"\nworkload = "80i-80d"')
+    assert exit_status(lambda: command.main([str(tmp_path / "x.toml"), "--dry-run"], REPOSITORY)) == 2
+    assert "above 100%" in capfd.readouterr().err
 
 
 def test_a_dry_run_accepts_the_drivers_limits_themselves(tmp_path):

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from experiments.runner import process
+from experiments.runner.execution import process
 from fake_project import REPOSITORY
 from test_runner_host import BARE, compiler
 
@@ -20,7 +20,7 @@ for file in $files; do : >$file; done
 for file in $files; do echo '# whole' >$file; done"""
 
 
-@pytest.mark.parametrize("product", ["microbench/crew.o", "bin/hm_list.debra.glibc"])
+@pytest.mark.parametrize("product", ["microbench/trial/threads.o", "bin/hm_list.debra.glibc"])
 def test_a_build_that_is_killed_leaves_no_product(tmp_path, product):
     target = tmp_path / "build" / product
     command = [*compiler(tmp_path, DYING_COMPILER), target]
@@ -55,7 +55,7 @@ def test_a_trace_that_cannot_be_written_stops_the_sweep_until_there_is_room(proj
 INTERRUPTED = """
 import os, time
 from experiments.formats.text import exit_status
-from experiments.runner import interrupts, process
+from experiments.runner.execution import interrupts, process
 
 def interrupt(*_):
     os.kill(os.getpid(), {number})

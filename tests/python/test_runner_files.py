@@ -3,9 +3,12 @@
 import pytest
 from hypothesis import given, strategies as st
 
+from experiments.formats import values
+from experiments.formats.settings import SETTINGS
 from experiments.formats.text import InputError
-from experiments.runner import experiment, names, options, plan, values
-from experiments.runner.project import Project
+from experiments.runner.config import experiment, names, options
+from experiments.runner.drivers.project import Project
+from experiments.runner.planning import plan
 from fake_project import REPOSITORY, SCHEMES
 
 BASE = 'ds = "hm_list"\nreclaimer = "hp"\n'
@@ -155,10 +158,9 @@ def test_the_demo_is_a_valid_file(project, scale):
     ("My experiment\n", "needs a # in front"),
     ('duration = "1s"\nops = 5', "contradicts 'duration'"),
     ('key_range = "20,000"', "could mean 20000 or 20"),
-    ('workload = "80i-80d"', "more than 100%"),
+    ("range = 5.3615516499874806e-83", "too many digits"),
+    ('dist = "zipf:5.3615516499874806e-83"', "too many digits"),
     ('workload = "50-50"', "expected a mix"),
-    ("key_range = 10\nprefill = 11", "above key_range"),
-    ('dist = "disjoint"', "needs the key 'ops'"),
     ('dist = "zipf"', "takes a skew"),
     ('format = "json"', "a sweep cannot pass this option on"),
     ("pin = [0, 1]", "as one string"),
@@ -215,10 +217,10 @@ SCALARS = (st.text("0123456789.,-+e kKmMsxidp%:=_", max_size=8) | st.text(max_si
            | st.floats() | st.booleans())
 
 
-@pytest.mark.parametrize("key", options.OPTIONS)
+@pytest.mark.parametrize("key", SETTINGS)
 @given(SCALARS)
 def test_a_value_is_refused_or_gets_a_spelling_that_reads_back(key, value):
-    parse = options.OPTIONS[key].parse
+    parse = SETTINGS[key].parse
     try:
         spelt = parse(value)
     except InputError:

@@ -11,7 +11,9 @@ import sys
 
 import pytest
 
-from experiments.runner import commit, machine, perf, process
+from experiments.runner import machine
+from experiments.runner.drivers import commit
+from experiments.runner.execution import perf, process
 from fake_project import REPOSITORY
 from test_runner_sweep import ONE_EACH, alive, wait_until
 

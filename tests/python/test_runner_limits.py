@@ -7,9 +7,9 @@ import pytest
 
 from experiments.formats import manifest, results
 from experiments.formats.text import InputError, exit_status
-from experiments.runner import document, names
+from experiments.runner.config import document, names
+from experiments.shipped import DISPLAY_NAMES
 from fake_project import REPOSITORY
-from plots.paper.names import SHIPPED
 
 BASE = 'ds = "hm_list"\nreclaimer = ["debra", "hp"]\ntrials = 1\n'
 CLAIM = ('[claim.c]\ntext = "t"\nfigure = "sweep"\nat_least = 1\n'
@@ -96,7 +96,7 @@ def test_the_names_of_other_benchmarks_and_of_our_own_legends_are_accepted():
         "none", "hp_pp", "hp_brcu", "htm_epoch"]
     assert [resolve("ds", name) for name in ("h-list", "HList", "HMList", "NMTree")] == [
         "harris_list", "harris_list", "hm_list", "nm_tree"]
-    for key, shown in SHIPPED.items():
+    for key, shown in DISPLAY_NAMES.items():
         assert all(resolve(key, shown[name]) == name for name in shown if name != "noop")
 
 

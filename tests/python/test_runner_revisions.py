@@ -6,7 +6,8 @@ import subprocess
 import pytest
 
 from experiments.formats import manifest
-from experiments.runner import command, revisions
+from experiments.runner import command
+from experiments.runner.drivers import revisions
 from fake_project import DRIVER, FakeProject
 
 SWEEP = 'ds = "hm_list"\nreclaimer = ["debra", "hp"]\ntrials = 2\n'
@@ -29,7 +30,7 @@ def commit_all(folder):
 @pytest.fixture
 def commit(project):
     """The project's only commit. Since then, an edit has changed what the driver prints."""
-    project.write("microbench/options.cpp", '"--slice"')
+    project.write("microbench/cli/options.cpp", '"--slice"')
     found = commit_all(project.root)
     project.write("driver", DRIVER.replace("4096", "8192"))
     return found
@@ -123,5 +124,5 @@ def test_a_header_that_is_not_in_the_commit_makes_it_dirty_and_is_kept(project):
         project.out = project.root / f"out-{scheme}"
         assert project.run(f'ds = "hm_list"\nreclaimer = ["hp", "{scheme}"]\ntrials = 1') == 0
         assert {row["commit"] for row in project.rows()} == {head + mark}
-        assert [path.stem for path in project.out.glob("sources/*/*")] == [scheme] * bool(mark)
+        assert [path.stem for path in project.out.glob("sources/*/*")] == ([scheme] if mark else [])
     assert (project.root / "out-mine/sources/reclaimers/mine.hpp").read_text() == "// Mine."

@@ -4,7 +4,8 @@ import pytest
 
 from experiments.formats import manifest, results
 from fake_project import DRIVER
-from plots import observations, verdicts
+from plots.analysis import verdicts
+from plots.data import observations
 
 THREE = 'ds = "hm_list"\nreclaimer = ["debra", "hp", "token"]\nthreads = [1, 2, 3]\ntrials = 3\n'
 TWO = 'ds = "hm_list"\nreclaimer = ["debra", "hp"]\ny = "throughput_ops_s"\n'

@@ -13,13 +13,14 @@ from pathlib import Path
 
 import pytest
 
-from experiments.runner import groups, keep_awake, machine, turns
-from experiments.runner.groups import Capacity
-from experiments.runner.plan import Trial
+from experiments.runner import machine
+from experiments.runner.execution import groups, keep_awake, turns
+from experiments.runner.execution.groups import Capacity
+from experiments.runner.planning.plan import Trial
 from fake_project import REPOSITORY
 
-# It follows the protocol of microbench/turns.hpp, and logs each turn. If there is a file on.SCHEME, it runs
-# that as Python code in each turn, and its speed is then the variable `speed`.
+# It follows the protocol of microbench/trial/turns.hpp, and logs each turn. If there is a file on.SCHEME, it
+# runs that as Python code in each turn, and its speed is then the variable `speed`.
 DRIVER = f"""#!{sys.executable} -S
 import os, signal, sys, time
 root, name = sys.argv[0].rpartition("/build/")[0], os.path.basename(sys.argv[0])
@@ -114,7 +115,7 @@ def test_each_cpu_is_kept_awake_at_the_lowest_priority_until_the_group_ends():
 
 
 def test_a_runner_that_is_killed_leaves_no_cpu_busy():
-    code = "from experiments.runner import keep_awake\nwith keep_awake.all_cpus(): input()"
+    code = "from experiments.runner.execution import keep_awake\nwith keep_awake.all_cpus(): input()"
     with subprocess.Popen([sys.executable, "-c", code], cwd=REPOSITORY, stdin=subprocess.PIPE) as runner:
         assert eventually(lambda: cpus_kept_awake(runner.pid) == sorted(os.sched_getaffinity(0)))
         runner.kill()

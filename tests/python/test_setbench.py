@@ -3,8 +3,8 @@
 import pytest
 
 from drivers import REPOSITORY, TREE, run
-from experiments.runner import names
-from experiments.runner.project import Project
+from experiments.runner.config import names
+from experiments.runner.drivers.project import Project
 from test_driver import HASH_MAP, LIST, STACK
 
 SCRIPT = "-nwork 2 -nprefill 2 -i 10 -d 20 -rq 0 -rqsize 7 -nrq 0 -k 3000"

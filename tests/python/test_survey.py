@@ -7,8 +7,10 @@ import pytest
 
 from experiments.formats import manifest, results
 from experiments.formats.manifest import Figure, Manifest, Skipped
-from experiments.runner import experiment, preview
-from plots import command, heat_map, section
+from experiments.runner.config import experiment
+from experiments.runner.execution import preview
+from plots import command
+from plots.drawing import heat_map, section
 from test_papers import planned, settings
 from test_plots import arrange, legend, observe, row
 
@@ -46,7 +48,7 @@ def test_a_structure_that_cannot_is_skipped_with_its_reason(project, capsys, key
 
 
 @pytest.mark.parametrize("keys, message", [
-    ('workload = "50i-50d"\nrange = 1', "more than 100%"), ('stall_for = "1ms"', "needs the key 'stalled'"),
+    ('stall_for = "1ms"', "needs the key 'stalled'"),
     ("range_size = 0", "range_size"), ('kind = "heat_map"\ny = "elapsed_s"', "the y of a heat map"),
     ("value_bytes = 8", "nothing to run")])
 def test_bad_keys_are_refused_before_anything_is_built(project, capsys, keys, message):

@@ -17,14 +17,15 @@ def simulate(tmp_path_factory):
     """Runs `make simulate` in a project with two new headers: the probe, and `he` with a shared counter."""
     binary(HE)
     root = copy_project(tmp_path_factory.mktemp("simulate"))
-    for folder in ("simulate/runtime", "check/machine", "check/runtime"):
+    for folder in ("simulate/runtime", "check/runtime"):
         shutil.copytree(BUILD / folder, root / "build" / folder)
     shutil.copy(Path(__file__).with_name("probe.hpp"), root / "reclaimers")
     planted = re.sub(r"\bhe\b", "planted", (root / "reclaimers/he.hpp").read_text())
     (root / "reclaimers/planted.hpp").write_text(planted.replace(
-        "void begin_op() {}",
+        "void end_op(",
         "alignas(cache_line) static inline atomic<long> operations{0};\n"
-        "void begin_op() { operations.fetch_add(1, relaxed); }"))
+        "void begin_op() { operations.fetch_add(1, relaxed); }\n"
+        "void end_op("))
 
     def run(scheme, arguments):
         done = make("simulate", "BUILD=build", "DS=hash_map", f"RECLAIMER={scheme}", f"ARGS={arguments}",

@@ -80,7 +80,7 @@ def hold_up_the_second_round(project, *arguments):
 
 @pytest.mark.parametrize("ending", ["cancelled", "timed out"])
 def test_a_job_that_is_ended_keeps_its_rows_and_resumes(project, ending):
-    runner = hold_up_the_second_round(project, *["--sbatch=--time=1"] * (ending == "timed out"))
+    runner = hold_up_the_second_round(project, *(["--sbatch=--time=1"] if ending == "timed out" else []))
     assert "another runner" in finish(start(project), 2)
     if ending == "cancelled":
         subprocess.run(["scancel", "--partition=all"], check=True)

@@ -1,7 +1,7 @@
 // Which of the time that threads spend off their CPUs counts as lost.
 #include <gtest/gtest.h>
 
-#include "microbench/lost_time.hpp"
+#include "microbench/meters/lost_time.hpp"
 
 namespace smr::detail::bench {
 namespace {

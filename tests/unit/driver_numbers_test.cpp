@@ -8,9 +8,9 @@
 #include <numeric>
 #include <set>
 
-#include "microbench/garbage.hpp"
-#include "microbench/latency.hpp"
-#include "microbench/workload.hpp"
+#include "microbench/meters/garbage.hpp"
+#include "microbench/meters/latency.hpp"
+#include "microbench/workload/workload.hpp"
 
 namespace smr::detail::bench {
 namespace {
@@ -38,7 +38,7 @@ double chi_square_score(const std::vector<double>& counts, const std::vector<dou
 
 std::vector<request> requests(const options& chosen, std::size_t thread, std::size_t count) {
   const workload load(chosen);
-  lane state = load.lane_of(thread, never_stop);
+  worker_state state = load.state_of(thread, never_stop);
   std::vector<request> script(count);
   load.fill(thread, state, script);
   return script;
@@ -49,7 +49,7 @@ TEST(draws, every_thread_reaches_every_key_with_every_operation) {
     for (std::size_t thread = 0; thread < 4; ++thread) {
       std::vector<double> counts(4 * range);
       for (const request& each : requests({.threads = 4, .key_range = range}, thread, 100'000))
-        ++counts.at((each.key - 1) * 4 + each.dice / (mix::sides / 4));
+        ++counts.at((each.key - 1) * 4 + each.choice / (mix::total / 4));
       EXPECT_GT(std::ranges::min(counts), 0);
       EXPECT_LT(chi_square_score(counts, std::vector<double>(counts.size(), 1)), 4);
     }

@@ -9,10 +9,10 @@
 #include <numeric>
 #include <random>
 
+#include "microbench/cli/options.hpp"
 #include "microbench/errors.hpp"
-#include "microbench/memory.hpp"
-#include "microbench/options.hpp"
-#include "microbench/suspension.hpp"
+#include "microbench/meters/memory.hpp"
+#include "microbench/meters/suspension.hpp"
 
 namespace smr::detail::bench {
 namespace {
@@ -257,10 +257,10 @@ TEST(memory, huge_pages_are_those_of_the_process) {
 
 TEST(suspension, time_is_lost_only_while_the_workers_do_not_run_either) {
   suspension_watch watch(4, {0, 0});
-  watch.look({5 * millisecond, 0});
-  watch.look({1005 * millisecond, 4000 * millisecond});
+  watch.sample({5 * millisecond, 0});
+  watch.sample({1005 * millisecond, 4000 * millisecond});
   EXPECT_EQ(watch.lost_ns(), 0);
-  watch.look({4005 * millisecond, 4020 * millisecond});
+  watch.sample({4005 * millisecond, 4020 * millisecond});
   EXPECT_EQ(watch.lost_ns(), 2995 * millisecond);
 }
 

@@ -3,8 +3,8 @@
 
 #include <functional>
 
-#include "microbench/progress.hpp"
-#include "microbench/steady.hpp"
+#include "microbench/meters/progress.hpp"
+#include "microbench/meters/steady.hpp"
 
 namespace smr::detail::bench {
 namespace {

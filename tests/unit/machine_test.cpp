@@ -9,10 +9,11 @@
 
 #include "checker/machine/access.hpp"
 #include "checker/machine/calls.hpp"
-#include "checker/machine/ledger.hpp"
 
 namespace smr::detail::check {
 namespace {
+
+using namespace instrument;
 
 using results = std::array<std::uint64_t, 2>;
 using outcomes = std::set<results>;
@@ -23,15 +24,14 @@ std::optional<finding> run_two(std::uint64_t seed, const program& first, const p
                                bool reuse = false) {
   std::uint64_t* words = nullptr;
   const std::function<void(unsigned)> work = [&](unsigned id) {
-    scheduler.line_up();
+    scheduler.await_start();
     seen[id - 1] = (id == 1 ? first : second)(words, words + 1);
   };
   random_bits random(seed);
-  ledger = {};
   policy rules = policy::draw(random, 2, true);
   rules.reuses_addresses = reuse;
   rules.detects_races = true;
-  return scheduler.run(rules, seed, [&] {
+  return execution.run({.policy = rules, .scheduler_seed = seed}, [&] {
     words = reinterpret_cast<std::uint64_t*>(arena.allocate(16, 16, stage::object).start);
     words[0] = words[1] = 0;
     scheduler.run_workers(2, work);
@@ -156,8 +156,10 @@ using half_of_message = void (*)(std::uint64_t* flag);
 
 // One thread writes plain data and then runs `publish`. The other runs `await` and reads the data.
 bool message_races(half_of_message publish, half_of_message await) {
-  const auto writer = [&](auto x, auto y) { return access_plain(x, 8, deed::wrote_field), publish(y), 0; };
-  const auto reader = [&](auto x, auto y) { return await(y), access_plain(x, 8, deed::read_field), 0; };
+  const auto writer = [&](auto x, auto y) {
+    return access_plain(x, 8, event_kind::wrote_field), publish(y), 0;
+  };
+  const auto reader = [&](auto x, auto y) { return await(y), access_plain(x, 8, event_kind::read_field), 0; };
   std::set<std::string_view> kinds;
   results seen{};
   for (std::uint64_t seed = 1; seed <= 100; ++seed)
@@ -218,13 +220,14 @@ TEST(Races, MembarrierStandsInForEitherFence) {
 }
 
 TEST(Races, NeedAWriteAndAByteInCommon) {
-  const auto touching = [](int offset, deed what) -> program {
+  const auto touching = [](int offset, event_kind what) -> program {
     return [=](auto x, auto /*y*/) { return access_plain(reinterpret_cast<char*>(x) + offset, 4, what), 0; };
   };
-  EXPECT_EQ(fault_of(touching(0, deed::read_field), touching(0, deed::read_field)), "");
-  EXPECT_EQ(fault_of(touching(2, deed::wrote_field), touching(6, deed::wrote_field)), "");
-  EXPECT_EQ(fault_of(touching(5, deed::wrote_field), touching(8, deed::read_field)), fault::data_race);
-  EXPECT_EQ(fault_of(touching(0, deed::wrote_field), [](auto x, auto /*y*/) { return get(x); }),
+  EXPECT_EQ(fault_of(touching(0, event_kind::read_field), touching(0, event_kind::read_field)), "");
+  EXPECT_EQ(fault_of(touching(2, event_kind::wrote_field), touching(6, event_kind::wrote_field)), "");
+  EXPECT_EQ(fault_of(touching(5, event_kind::wrote_field), touching(8, event_kind::read_field)),
+            fault::data_race);
+  EXPECT_EQ(fault_of(touching(0, event_kind::wrote_field), [](auto x, auto /*y*/) { return get(x); }),
             fault::data_race);
 }
 
@@ -299,7 +302,7 @@ void reclaim(char* node) { retired(node), released(node, 16), deallocate_node(no
 TEST(Nodes, EachWrongUseIsItsOwnFinding) {
   EXPECT_EQ(fault_with_node([](char* node) { load(node + 8, 8), reclaim(node); }), "");
   EXPECT_EQ(fault_with_node([](char* node) { reclaim(node), load(node + 8, 8); }), fault::use_after_free);
-  EXPECT_EQ(fault_with_node([](char* node) { reclaim(node), access_plain(node, 1, deed::read_field); }),
+  EXPECT_EQ(fault_with_node([](char* node) { reclaim(node), access_plain(node, 1, event_kind::read_field); }),
             fault::use_after_free);
   EXPECT_EQ(fault_with_node([](char* node) { retired(node), retired(node); }), fault::double_retire);
   EXPECT_EQ(fault_with_node([](char* node) { reclaim(node), released(node, 16); }), fault::double_free);

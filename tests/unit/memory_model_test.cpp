@@ -32,7 +32,7 @@ void full_fence() { fence(); }
 
 outcomes explore(const std::vector<thread>& threads, const thread& at_end = nothing,
                  memory_model model = memory_model::cpp) {
-  const std::function<void(unsigned)> work = [&](unsigned id) { scheduler.line_up(), threads[id - 1](); };
+  const std::function<void(unsigned)> work = [&](unsigned id) { scheduler.await_start(), threads[id - 1](); };
   const auto count = static_cast<unsigned>(threads.size());
   outcomes all;
   for (std::uint64_t seed = 1; seed <= 1500 * count * count; ++seed) {
@@ -40,7 +40,8 @@ outcomes explore(const std::vector<thread>& threads, const thread& at_end = noth
     policy rules = policy::draw(random, count, false, model);
     rules.quantum = 2;
     x = y = z = 0, halves = {}, r = {};
-    EXPECT_EQ(scheduler.run(rules, seed, [&] { scheduler.run_workers(count, work), at_end(); }),
+    EXPECT_EQ(execution.run({.policy = rules, .scheduler_seed = seed},
+                            [&] { scheduler.run_workers(count, work), at_end(); }),
               std::nullopt);
     all.insert(r[0] * 1000 + r[1] * 100 + r[2] * 10 + r[3]);
   }
@@ -113,8 +114,8 @@ TEST(MessagePassing, OnlyAnUpdateContinuesAReleaseSequence) {
 
 TEST(MessagePassing, AHandlerSeesWhatCameBeforeItsSignal) {
   const auto sender = [] {
-    install_signal_handler([](int /*signal*/) { r[2] = 1, r[3] = get(x, rlx); });
-    set(x, rlx), send_signal(3);
+    instrument::install_signal_handler([](int /*signal*/) { r[2] = 1, r[3] = get(x, rlx); });
+    set(x, rlx), instrument::send_signal(3);
   };
   EXPECT_EQ(explore({sender,
                      [] {

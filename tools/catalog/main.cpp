@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 #include <string>
+#include <tuple>
 
 #include "common/heap.hpp"
 #include "common/transactions.hpp"
@@ -42,18 +43,20 @@ std::vector<pairing> testable_pairs() {
 }
 
 // Schemes of one family take the same paths through a structure.
-int family_of(const scheme_traits& traits) {
-  return (traits.validates ? 1 : 0) + (traits.neutralizes ? 2 : 0) + (traits.needs_recovery ? 4 : 0) +
-         (traits.needs_transactions ? 8 : 0);
+using family = std::tuple<protection_kind, restart_kind, bool, bool>;
+
+family family_of(const scheme_traits& traits) {
+  return {traits.protection(), traits.restart(), traits.needs_recovery, traits.needs_frontier};
 }
 
-// Greedily picks pairs until every scheme has one, and every structure has one in each family.
-std::vector<pairing> covering_pairs() {
+// Greedily picks pairs until every scheme and every structure has one. With `each_family`, a structure gets
+// one in each family.
+std::vector<pairing> covering_pairs(bool each_family) {
   const std::vector<pairing> candidates = testable_pairs();
   std::map<std::string_view, int> scheme_uses;
-  std::set<std::pair<std::string_view, int>> covered;
-  const auto need_of = [](const pairing& pair) {
-    return std::pair(pair.structure.name, family_of(pair.scheme.traits));
+  std::set<std::pair<std::string_view, family>> covered;
+  const auto need_of = [each_family](const pairing& pair) {
+    return std::pair(pair.structure.name, each_family ? family_of(pair.scheme.traits) : family{});
   };
   const auto gain = [&](const pairing& pair) {
     // A scheme that frees nothing says little about a structure.
@@ -120,6 +123,7 @@ json describe(const scheme_entry& scheme) {
           {"needs_transactions", scheme.traits.needs_transactions},
           {"uses_slots", scheme.traits.uses_slots},
           {"needs_frontier", scheme.traits.needs_frontier},
+          {"restarts_cooperatively", scheme.traits.restarts_cooperatively},
           {"breaks_at_fork", scheme.traits.breaks_at_fork},
           {"missing_package", scheme.traits.missing_package},
           {"leaks", scheme.traits.leaks},
@@ -163,8 +167,9 @@ int run(std::string_view command) {
   if (command == "list") return print_list();
   if (command == "describe") return print_description();
   if (command == "pairs") return print_names(testable_pairs());
-  if (command == "cover") return print_names(covering_pairs());
-  std::cerr << "usage: catalog list|describe|pairs|cover\n";
+  if (command == "cover") return print_names(covering_pairs(true));
+  if (command == "headers") return print_names(covering_pairs(false));
+  std::cerr << "usage: catalog list|describe|pairs|cover|headers\n";
   return 2;
 }
 

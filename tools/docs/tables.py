@@ -11,25 +11,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from experiments.shipped import FAMILIES, SCHEMES
+
 ROOT = Path(__file__).resolve().parents[2]
 FIELD = re.compile(r"(Garbage|Progress|Needs|Link|Differs from the paper):\s+(.*)")
 NOTICE = "<!-- Written by `make docs` from the headers. Edit those instead. -->"
-# What the members of each have in common, and their names. Any other header goes under OTHERS.
-FAMILIES = {
-    "Epochs": ("A node is freed once every thread has been outside an operation since it was retired.",
-               "ebr debra debra_asym qsbr rcu token token_naive token_pass_first urcu ck_epoch"),
-    "Hazard pointers": ("A reader names each node that it is about to use.", "hp hp_asym hp_pop hp_pp ptp"),
-    "Eras": ("A reader names a time, and so keeps the nodes that were alive then.", "he he_pop ibr wfe"),
-    "Counted batches": ("A retired batch is handed to the readers, and the last of them frees it.",
-                        "hyaline1 hyaline1s crystalline_l crystalline_lw crystalline_w"),
-    "Neutralization": ("A reader that is in the way is made to start again.", "debra_plus nbr nbr_plus rsbr"),
-    "Epochs with hazard pointers": ("Epochs serve the common case, and named nodes the rest.",
-                                    "epoch_pop pebr hp_rcu hp_brcu"),
-    "Transactions": ("Nodes are read inside [hardware transactions](htm.md).",
-                     "htm_epoch htm_hp htm_refcount htm_stacktrack"),
-    "Baseline": ("", "none"),
-}
-OTHERS = "Others"
+OTHERS = "Others"  # The family of a header that experiments/shipped.py does not list.
 BEST_KNOWN = ("debra", "hp", "nbr")
 LEFT_OUT = [
     ("VBR (Sheffi, Herlihy, Petrank, DISC 2021)",
@@ -58,7 +45,8 @@ def opening_comment(header: Path) -> dict[str, str]:
     comment = itertools.takewhile(lambda line: line.startswith("//"), header.read_text().splitlines())
     fields: dict[str, str] = {}
     current: str | None = "Source"
-    for line in (line[2:].strip() for line in comment):
+    for whole_line in comment:
+        line = whole_line.removeprefix("//").strip()
         if match := FIELD.match(line):
             current, line = match.groups()
         elif not line:
@@ -117,20 +105,22 @@ def section(folder: str, name: str, traits: Traits, further: dict[str, str]) -> 
     return "\n\n".join(filter(None, blocks))
 
 
-def families(schemes: Traits) -> dict[str, list[str]]:
-    found = {family: [name for name in names.split() if name in schemes]
-             for family, (_, names) in FAMILIES.items()}
-    found[OTHERS] = [name for name in schemes if not any(name in members for members in found.values())]
-    return {family: members for family, members in found.items() if members}
+def families(schemes: Traits) -> list[tuple[str, str, list[str]]]:
+    """The name, the idea and the members of each family that has any."""
+    found = [(family.name, family.idea, [name for name in family.members if name in schemes])
+             for family in FAMILIES]
+    found.append((OTHERS, "", [name for name in schemes if name not in SCHEMES]))
+    return [(family, idea, members) for family, idea, members in found if members]
 
 
 def schemes_page(description: Traits) -> list[str]:
     schemes = description["reclaimers"]
     overview, sections = [], []
-    for family, members in families(schemes).items():
-        sections += [f"## {family}", FAMILIES.get(family, ("",))[0]]
-        for name, traits in ((name, schemes[name]) for name in members):
-            overview.append([f"**{family}**" * (name == members[0]), link(name),
+    for family, idea, members in families(schemes):
+        sections += [f"## {family}", idea]
+        for name in members:
+            traits = schemes[name]
+            overview.append([f"**{family}**" if name == members[0] else "", link(name),
                              "yes" if traits["bounds_garbage"] else "no", traits["progress"],
                              traits["header_bytes"]])
             sections.append(section("reclaimers", name, traits, {

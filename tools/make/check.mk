@@ -7,20 +7,26 @@ CHECK := $(BUILD)/check
 
 # Fibers jump between stacks, which a fortified longjmp forbids.
 CHECK_RUNTIME_FLAGS := -O2 -U_FORTIFY_SOURCE -fcf-protection=none
-check_machine := $(patsubst checker/machine/%.cpp,$(CHECK)/machine/%.o,$(wildcard checker/machine/*.cpp))
-check_runtime := $(check_machine) \
-  $(patsubst checker/%.cpp,$(CHECK)/runtime/%.o,$(wildcard checker/*.cpp checker/library/*.cpp))
+objects_in = $(patsubst %.cpp,$(CHECK)/runtime/%.o,$(wildcard $(addsuffix /*.cpp,$(1))))
+# The simulator links these too.
+instrument_objects := $(patsubst %,$(CHECK)/runtime/instrument/%.o,fiber thread_locals symbolizer)
+check_machine := $(call objects_in,checker/machine checker/memory_model checker/scheduler) $(instrument_objects)
+check_runtime := $(check_machine) $(CHECK)/runtime/hooked/hooks.o $(CHECK)/runtime/hooked/library.o \
+  $(call objects_in,checker checker/generate checker/search checker/judge checker/report checker/library)
 
-$(CHECK)/machine/%.o: checker/machine/%.cpp $(TOOLCHAIN)
+$(CHECK)/runtime/%.o: %.cpp $(TOOLCHAIN)
 	@$(call compile,$(CHECK_RUNTIME_FLAGS))
 
-$(CHECK)/runtime/%.o: checker/%.cpp $(TOOLCHAIN)
-	@$(call compile,$(CHECK_RUNTIME_FLAGS))
+# Each simulated machine compiles these two files with its own hooks.hpp.
+$(CHECK)/runtime/hooked/%.o: instrument/%.cpp $(TOOLCHAIN)
+	@$(call compile,$(CHECK_RUNTIME_FLAGS) -include checker/machine/hooks.hpp)
+tidy/instrument/hooks.cpp: TIDY_FLAGS = -include checker/machine/hooks.hpp
+tidy/instrument/library.cpp: TIDY_FLAGS = -include simulator/hooks.hpp
 
-# The sanitizer only supplies the calls that checker/hooks.cpp answers. Fixed addresses make a replay exact.
+# The sanitizer only supplies the calls that instrument/hooks.cpp answers. Fixed addresses make a replay exact.
 check_hook_flags = $(if $(findstring clang,$(file <$(TOOLCHAIN))),-mllvm -,-Wno-tsan --param=)tsan-instrument-func-entry-exit=0
 CHECK_PAIR_FLAGS = -O1 -gdwarf-4 -g1 -fno-pie -U_FORTIFY_SOURCE -fsanitize=thread $(check_hook_flags) \
-  '-fdebug-prefix-map=$(CURDIR)=.' -Ichecker/shadow
+  '-fdebug-prefix-map=$(CURDIR)=.' -Ichecker/shadow -Iinstrument/shadow
 
 check_precompiled := $(CHECK)/precompiled/standard.hpp
 $(check_precompiled).gch: checker/precompiled.hpp $(TOOLCHAIN)
@@ -30,11 +36,12 @@ $(check_precompiled).gch: checker/precompiled.hpp $(TOOLCHAIN)
 check_pair_of = -include checker/allocator.hpp -DSMR_ALLOCATOR=detail::check::node_allocator $(call flags_of,$(1))
 check_flags_of = -include $(check_precompiled) $(call check_pair_of,$(1))
 
--include $(wildcard $(CHECK)/runtime/library/*.d)
+-include $(wildcard $(CHECK)/runtime/*/*.d $(CHECK)/runtime/checker/*/*.d)
 
 # Where the runtime defines smr_checked_NAME, a pair gets that in place of the library's NAME.
+list_stand_ins = $(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$(draft) && $(publish)
 $(CHECK)/stand_ins: $(check_runtime)
-	@$(NM) --defined-only $^ | sed -n 's/.* T \(smr_checked_\(.*\)\)/\2 \1/p' >$(draft) && $(publish)
+	@$(list_stand_ins)
 
 # The runtime comes first, so that it keeps its own copies of inline functions, which have no hooks.
 check_linked := $(check_runtime) $(CHECK)/stand_ins checker/pair.ld
@@ -42,7 +49,7 @@ check_link = mkdir -p $(@D) && $(OBJCOPY) --redefine-syms=$(CHECK)/stand_ins $< 
   $(CXX) -no-pie -T checker/pair.ld $(check_runtime) $@.pair $(call libraries_of,$(1)) -pthread -o $(draft) && \
   $(publish) && rm $@.pair
 
-$(CHECK)/subjects/%.o: tools/subject/subject.cpp $(check_precompiled).gch
+$(CHECK)/subjects/%.o: instrument/subject.cpp $(check_precompiled).gch
 	@$(call compile,$(CHECK_PAIR_FLAGS) $(call check_flags_of,$*))
 
 $(CHECK)/bin/%: $(CHECK)/subjects/%.o $(check_linked)
@@ -63,7 +70,7 @@ MUTANTS = "$${mutants_python}" checker/mutants.py
 mutant_flags = -w -I$(@D) $(foreach flag,$(call check_flags_of,$(*F)),\
   $(if $(filter ds/% reclaimers/%,$(flag)),$$([ -f $(@D)/$(flag) ] && echo $(@D)/)$(flag),$(flag)))
 
-$(CHECK)/mutants/%.o: tools/subject/subject.cpp $(check_precompiled).gch FORCE
+$(CHECK)/mutants/%.o: instrument/subject.cpp $(check_precompiled).gch FORCE
 	@$(MUTANTS) plant $(*D) $(@D)
 	@$(call compile,$(CHECK_PAIR_FLAGS) $(mutant_flags))
 
@@ -71,7 +78,7 @@ $(CHECK)/mutants/%.bin: $(CHECK)/mutants/%.o $(check_linked)
 	@$(call check_link,$(*F))
 
 mutant/%: $(CHECK)/mutants/%.bin
-	@$(MUTANTS) judge $(if $(SEED)$(filter $(*D),$(MUTANT)),--tell) $(*D) $< \
+	@$(MUTANTS) judge $(if $(SEED)$(filter $(*D),$(MUTANT)),--verbose) $(*D) $< \
 	  $(call check_word,$(call check_make,mutants MUTANT=$(*D))) $(check_arguments)
 
 .PHONY: check mutants orders
@@ -92,8 +99,8 @@ orders: $(CATALOG) ## Weaken each memory order of RECLAIMER in turn, and list th
 .PHONY: tidy-shadow
 lint-tidy: tidy-shadow
 tidy-shadow:
-	@$(call quietly,clang-tidy checker/shadow,$(CLANG_TIDY) --quiet tools/subject/subject.cpp -- $(LANGUAGE) \
-	  -Ichecker/shadow -I. $(call check_pair_of,dgt_tree.nbr_plus))
+	@$(call quietly,clang-tidy checker/shadow,$(CLANG_TIDY) --quiet instrument/subject.cpp -- $(LANGUAGE) \
+	  -Ichecker/shadow -Iinstrument/shadow -I. $(call check_pair_of,dgt_tree.nbr_plus))
 
-$(BUILD)/test/unit-bin/history_test: $(CHECK)/runtime/history.o
+$(BUILD)/test/unit-bin/linearizability_test: $(CHECK)/runtime/checker/judge/linearizability.o
 $(BUILD)/test/unit-bin/machine_test $(BUILD)/test/unit-bin/memory_model_test: $(check_machine)

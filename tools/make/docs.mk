@@ -2,7 +2,7 @@
 
 .PHONY: docs lint-docs
 docs: ## Rewrite the tables of schemes and structures in docs/
-	@+tools/python.sh tools/docs/tables.py
+	@+tools/python.sh -m tools.docs.tables
 
 lint-docs:
-	@+$(call quietly,generated docs,tools/python.sh tools/docs/tables.py --check)
+	@+$(call quietly,generated docs,tools/python.sh -m tools.docs.tables --check)

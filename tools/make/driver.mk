@@ -4,13 +4,14 @@
 ifndef PAPI
 PAPI := $(if $(filter /%,$(shell $(CXX) -print-file-name=libpapi.so 2>/dev/null)),yes,no)
 endif
-papi_unused := microbench/$(if $(filter yes,$(PAPI)),papi_missing,papi).cpp
+papi_unused := microbench/meters/$(if $(filter yes,$(PAPI)),papi_missing,papi).cpp
 driver_libraries := -lhwloc -lnuma $(if $(filter yes,$(PAPI)),-lpapi) -pthread
 driver_objects := $(patsubst %.cpp,$(BUILD)/%.o,\
-  $(filter-out microbench/triple.cpp microbench/main.cpp $(papi_unused),$(wildcard microbench/*.cpp)))
+  $(filter-out microbench/triple.cpp microbench/main.cpp $(papi_unused),$(wildcard microbench/*.cpp microbench/*/*.cpp)))
 
 # These run outside the timed phase, and compile several times faster without optimization.
-$(patsubst %,$(BUILD)/microbench/%.o,command_line options parse output setbench row placement program main): UNTIMED := -O0 -g0
+untimed_objects := $(filter $(patsubst %,$(BUILD)/microbench/%,cli/% report/% trial/placement.o program.o),$(driver_objects))
+$(untimed_objects) $(BUILD)/microbench/main.o: UNTIMED := -O0 -g0
 
 $(BUILD)/microbench/%.o: microbench/%.cpp $(TOOLCHAIN)
 	@$(call compile,$(CXXFLAGS) $(UNTIMED))
@@ -63,19 +64,19 @@ drivers: $(CATALOG)
 	  [ -n "$$targets" ] && $(MAKE) $$targets
 endif
 
-# The runner asks this program what the drivers of DS and RECLAIMER would refuse. `make vetter` prints its path.
-vet_objects := $(patsubst %,$(BUILD)/microbench/%.o,command_line options parse placement memory) \
-  $(filter %/papi.o %/papi_missing.o,$(driver_objects))
-vet_headers := $(catalog_structures:%=ds/%.hpp) $(catalog_schemes:%=reclaimers/%.hpp)
+# The runner asks this program what the drivers of DS and RECLAIMER would refuse. The target prints its path.
+validator_objects := $(filter $(BUILD)/microbench/cli/% %/placement.o %/memory.o %/papi.o %/papi_missing.o,$(driver_objects))
+validator_headers := $(catalog_structures:%=ds/%.hpp) $(catalog_schemes:%=reclaimers/%.hpp)
 
-$(CATALOG)-vet.o: tools/catalog/vet.cpp $(TOOLCHAIN)
+$(CATALOG)-validator.o: tools/catalog/validate.cpp $(TOOLCHAIN)
 	@$(call compile,-O0 $(catalog_flags))
 
-$(CATALOG)-vet: $(CATALOG)-vet.o $(vet_objects) $(BUILD)/microbench/libraries
-	@$(call link_driver,$(shell sed -n 's|^// Link: *||p' $(vet_headers)))
+$(CATALOG)-validator: $(CATALOG)-validator.o $(validator_objects) $(BUILD)/microbench/libraries
+	@$(call link_driver,$(shell sed -n 's|^// Link: *||p' $(validator_headers)))
 
-.PHONY: vetter
-vetter: $(CATALOG)-vet
+# `vetter` is its earlier name.
+.PHONY: validator vetter
+validator vetter: $(CATALOG)-validator
 	@echo $<
 
 # A line for each allocator whose library is not installed: its name, and what its header says about that.

@@ -10,7 +10,7 @@ require_instructions = code=$$($(1) -d $<) && for name in $(2); do \
   printf '%s\n' "$$code" | grep -qw "$$name" || { echo "FAILED  $< has no $$name"; exit 1; }; done
 
 # For the oldest x86-64, whatever ARCH says.
-$(BUILD)/test/rtm/%.o: tools/subject/subject.cpp $(TOOLCHAIN)
+$(BUILD)/test/rtm/%.o: instrument/subject.cpp $(TOOLCHAIN)
 	@$(call compile,-O1 -march=x86-64 $(call flags_of,htm_skip_list.$*.glibc))
 
 rtm-%: $(BUILD)/test/rtm/%.o

@@ -3,13 +3,14 @@
 CLANG_FORMAT ?= $(or $(shell command -v clang-format-16),clang-format)
 CLANG_TIDY ?= $(or $(shell command -v clang-tidy-16),clang-tidy)
 
-source_folders := allocators checker common ds examples experiments microbench peers plots reclaimers simulator tests tools
+source_folders := allocators checker common ds examples experiments instrument microbench peers plots reclaimers \
+  simulator tests tools
 sources = $(sort $(shell find $(wildcard $(source_folders)) $(foreach suffix,$(1),-name '*.$(suffix)' -o) -false))
 
 # A source file that needs more flags sets TIDY_FLAGS for its own tidy/ target.
 tidy/tools/catalog/entries.cpp: TIDY_FLAGS = $(catalog_flags)
-tidy/tools/catalog/vet.cpp: TIDY_FLAGS = '-DSMR_STRUCTURES=SMR_ENTRY(noop)' '-DSMR_SCHEMES=SMR_ENTRY(none)'
-tidy/tools/subject/subject.cpp: TIDY_FLAGS = $(call flags_of,dgt_tree.hp.glibc)
+tidy/tools/catalog/validate.cpp: TIDY_FLAGS = '-DSMR_STRUCTURES=SMR_ENTRY(noop)' '-DSMR_SCHEMES=SMR_ENTRY(none)'
+tidy/instrument/subject.cpp: TIDY_FLAGS = $(call flags_of,dgt_tree.hp.glibc)
 
 tidy/%: %
 	@$(call quietly,clang-tidy $<,$(CLANG_TIDY) --quiet $< -- $(LANGUAGE) $(TIDY_FLAGS) -I.)

@@ -17,7 +17,7 @@ crowds: $(CATALOG)
 # These build nothing in the project, so they can run beside the others.
 python_alone := $(patsubst %,tests/python/test_%.py,claims estimates plots results runner_files runner_rounds \
   runner_sweep runner_turns runner_revisions camera_ready compare frames report figure_keys mechanisms \
-  conditions runner_limits runner_faults runner_host optional_libraries shared_libraries checker)
+  conditions runner_limits runner_faults runner_host optional_libraries shared_libraries checker check_header)
 pytest := BUILD=$(BUILD) tools/python.sh -m pytest -q -p no:cacheprovider
 
 test-python: test-python-built test-python-alone
@@ -28,15 +28,30 @@ test-python-built:
 test-python-alone:
 	@+$(pytest) $(python_alone)
 
+# One pair for each scheme whose read phases can be abandoned at any instruction.
+interrupted_pairs := dgt_tree.nbr lazy_list.nbr_plus abtree.debra_plus harris_list.hp_brcu harris_list.rsbr
+
+.PHONY: test-quick
+test-quick: ## Check three pairs, and run the fastest of the unit and Python tests
+	@tools/setup.sh run test
+	@$(MAKE) -s -j$(JOBS) test-python-quick unit-common_test SCHEDULES=600 \
+	  $(addprefix check-,hash_map.debra skip_list.hp lazy_list.nbr_plus)
+
+.PHONY: test-python-quick
+test-python-quick:
+	@+$(pytest) $(patsubst %,tests/python/test_%.py,check_header claims estimates results runner_files runner_sweep)
+
 test: ## Install what is missing, and test enough pairs to cover every scheme and structure
 	@tools/setup.sh run test optional
-	@$(MAKE) -s -j$(JOBS) test-unit stress check COVER=1 SCHEDULES=600
+	@$(MAKE) -s -j$(JOBS) test-unit stress $(interrupted_pairs:%=optimized-%) COVER=headers
+	@$(MAKE) -s -j$(JOBS) check COVER=1 SCHEDULES=600
 	@$(MAKE) -s -j$(JOBS) test-python
 
-test-clang: ## Build and test the same pairs with clang, and some optimized drivers
+test-clang: ## Build and test with clang, with some optimized drivers too
 	@tools/setup.sh run test optional clang
 	@+clang=$$(command -v clang++-16 || echo clang++) && \
-	  $(MAKE) -s -j$(JOBS) CXX=$$clang BUILD=$(BUILD)/clang stress check COVER=1 SCHEDULES=200 && \
+	  $(MAKE) -s -j$(JOBS) CXX=$$clang BUILD=$(BUILD)/clang stress COVER=1 && \
+	  $(MAKE) -s -j$(JOBS) CXX=$$clang BUILD=$(BUILD)/clang check COVER=headers SCHEDULES=200 && \
 	  $(MAKE) -s -j$(JOBS) CXX=$$clang BUILD=$(BUILD)/clang trials DS=hash_map,abtree RECLAIMER=debra,nbr_plus,rsbr,hp_asym
 
 newest := $(abspath $(BUILD))/newest
@@ -47,7 +62,7 @@ test-newest: ## Install the newest g++, clang and pandas of conda-forge with mic
 	@tools/newest.sh $(newest)
 	@+for compiler in g++ clang++; do \
 	  build="$(MAKE) -s -j$(JOBS) CXX=$(newest)/$$compiler BUILD=$(BUILD)/newest/built-by-$$compiler" && \
-	  $$build stress check COVER=1 SCHEDULES=200 && \
+	  $$build stress COVER=1 && $$build check COVER=headers SCHEDULES=200 && \
 	  $$build trials DS=hash_map,abtree RECLAIMER=debra,nbr_plus,rsbr,hp_asym && \
 	  $$build simulate DS=hash_map RECLAIMER=nbr_plus ARGS='--threads 4 --key-range 1K --ops 1000' >/dev/null || exit; \
 	done
@@ -56,6 +71,7 @@ test-newest: ## Install the newest g++, clang and pandas of conda-forge with mic
 test-full: test test-clang ## Test every pair, with optimized drivers too, and run the mutants
 	@tools/setup.sh power aarch64
 	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants test-rtm test-power test-aarch64
+	@$(MAKE) -s -j$(JOBS) -k stress OPTIMIZED=1 COVER=1
 	@$(MAKE) -s -k crowds COVER=1
 	@$(MAKE) -s -j$(JOBS) test-simulate
 	@$(MAKE) -s test-plots test-slurm test-kernels

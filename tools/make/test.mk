@@ -12,10 +12,10 @@ $(BUILD)/test/pairs/%.o: tests/pairs/%.cpp $(TOOLCHAIN)
 TEST_PRELUDE := $(BUILD)/test/prelude.hpp
 $(TEST_PRELUDE).gch: $(TEST_PRELUDE) $(TOOLCHAIN)
 	@$(call compile,$(SANITIZE) -x c++-header)
-$(TEST_PRELUDE):
-	@$(call write_prelude,tools/subject/subject.hpp)
+$(TEST_PRELUDE): tools/make/test.mk
+	@$(call write_prelude,instrument/subject.hpp)
 
-$(BUILD)/test/subjects/%.o: tools/subject/subject.cpp $(TEST_PRELUDE).gch $(TOOLCHAIN)
+$(BUILD)/test/subjects/%.o: instrument/subject.cpp $(TEST_PRELUDE).gch $(TOOLCHAIN)
 	@$(call compile,$(SANITIZE) -include $(TEST_PRELUDE) $(call flags_of,$*.glibc))
 
 pair_tests := $(patsubst tests/%.cpp,$(BUILD)/test/%.o,$(wildcard tests/pairs/*.cpp))
@@ -28,6 +28,16 @@ quietly = if output=$$(timeout $(TEST_SECONDS) $(2) 2>&1); then echo "ok      $(
 
 stress-%: $(BUILD)/test/bin/%
 	@$(call quietly,stress $*,$(EMULATOR) $< --gtest_brief=1)
+
+# Under a sanitizer, a read phase restarts through sigsetjmp. Only this build has the checkpoint that is measured.
+$(BUILD)/test/optimized/%.o: instrument/subject.cpp $(TOOLCHAIN)
+	@$(call compile,-O2 $(call flags_of,$*.glibc))
+
+$(BUILD)/test/optimized-bin/%: $(BUILD)/test/optimized/%.o $(pair_tests)
+	@$(call produce,$(CXX) $(LDFLAGS) $^ $(call libraries_of,$*) $(GTEST) $(SCARCITY))
+
+optimized-%: $(BUILD)/test/optimized-bin/%
+	@$(call quietly,optimized stress $*,$< --gtest_brief=1)
 
 # Each file in tests/unit is a program of its own.
 $(BUILD)/test/unit/%.o: tests/unit/%.cpp $(TOOLCHAIN)
@@ -42,7 +52,7 @@ unit-%: $(BUILD)/test/unit-bin/%
 	@$(call quietly,unit $*,$< --gtest_brief=1)
 
 .PHONY: stress test-unit
-stress: $(CATALOG) ## Test the pairs of DS and RECLAIMER with real threads, under ASan and UBSan
-	@+$(call for_pairs,stress-)
+stress: $(CATALOG) ## Test the pairs of DS and RECLAIMER with real threads, under ASan and UBSan, or OPTIMIZED=1
+	@+$(call for_pairs,$(if $(OPTIMIZED),optimized-,stress-))
 
 test-unit: $(patsubst tests/unit/%.cpp,unit-%,$(wildcard tests/unit/*.cpp))

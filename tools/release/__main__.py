@@ -8,8 +8,9 @@ import sys
 from pathlib import Path
 
 from experiments.formats.text import exit_status, unknown
-from experiments.runner import command, interrupts, machine
-from experiments.runner.revisions import History
+from experiments.runner import command, machine
+from experiments.runner.drivers.revisions import History
+from experiments.runner.execution import interrupts
 
 from . import workspace
 
@@ -49,7 +50,8 @@ def _make(target: str, argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog=f"smrbench {target}", description=_COMMANDS[target])
     parser.add_argument("assignments", metavar="NAME=VALUE", nargs="*", help=f"one of {', '.join(known)}")
     assignments = []
-    for name, equals, value in (each.partition("=") for each in parser.parse_args(argv).assignments):
+    for typed in parser.parse_args(argv).assignments:
+        name, equals, value = typed.partition("=")
         if name.upper() not in known or not equals:
             raise unknown("variable", name, [f"{each.lower()}=" for each in known])
         assignments.append(f"{name.upper()}={value}")

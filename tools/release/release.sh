@@ -5,9 +5,10 @@ set -euo pipefail
 umask 022
 
 headers=(allocators common ds reclaimers)
-product=("${headers[@]}" checker docs examples experiments microbench peers plots simulator tools
-  LICENSE Makefile README.md VERSION)
-development=(tests .ci .clang-format .clang-tidy .dockerignore .flake8 .gitignore Dockerfile mypy.ini)
+product=("${headers[@]}" checker docs examples experiments instrument microbench peers plots
+  simulator tools LICENSE Makefile README.md VERSION)
+development=(tests .ci .clang-format .clang-tidy .dockerignore .flake8 .gitignore Dockerfile
+  compile_flags.txt pyproject.toml)
 version=$(<VERSION)
 
 stage=$(mktemp -d)

@@ -6,15 +6,15 @@ import os
 from pathlib import Path
 
 from experiments.formats.text import InputError
-from experiments.runner.folder import flock
+from experiments.runner.storage.folder import flock
 
 HEADER_FOLDERS = ("allocators", "ds", "reclaimers")
 
 # Under this name the user's project is in the workspace, for their headers to include its other files.
 PROJECT = "project"
 
-_WHOLE = ("CHECKSUMS", "COMMIT", "Makefile", "checker", "common", "experiments", "microbench", "peers",
-          "simulator", "tools")
+_WHOLE = ("CHECKSUMS", "COMMIT", "Makefile", "checker", "common", "experiments", "instrument", "microbench",
+          "peers", "simulator", "tools")
 
 
 def _headers(tree: Path) -> dict[Path, Path]:

@@ -50,13 +50,13 @@ class atomic {
     return update(change::add, -scaled(by), how);
   }
   [[gnu::always_inline]] T fetch_and(T mask, order how = order::seq_cst) {
-    return update(change::mask, encode(mask), how);
+    return update(change::bit_and, encode(mask), how);
   }
   [[gnu::always_inline]] T fetch_or(T mask, order how = order::seq_cst) {
-    return update(change::raise, encode(mask), how);
+    return update(change::bit_or, encode(mask), how);
   }
   [[gnu::always_inline]] T fetch_xor(T mask, order how = order::seq_cst) {
-    return update(change::flip, encode(mask), how);
+    return update(change::bit_xor, encode(mask), how);
   }
 
   [[gnu::always_inline]] bool compare_exchange_strong(T& expected, T desired, order success, order failure) {

@@ -38,7 +38,7 @@ void store_and_fence(atomic<T>& word, std::type_identity_t<T> value) {
 }
 
 inline bool membarrier_available() { return true; }
-inline void membarrier() { detail::sim::membarrier(false); }
+inline void membarrier() { detail::sim::membarrier(); }
 inline void cpu_relax() { detail::sim::pause(); }
 inline void yield_cpu() { detail::sim::yield(); }
 

@@ -1,0 +1,24 @@
+// What the schedules of a pass have covered, and what they have not.
+#pragma once
+
+#include <ostream>
+#include <span>
+
+#include "checker/search/search.hpp"
+
+namespace smr::detail::check {
+
+// Before any schedule.
+void watch_sites();
+
+void print_search_summary(std::ostream& out, memory_model model, const search_record& reached);
+// Rare paths, events, and the lines whose atomic accesses never ran.
+void print_coverage(std::ostream& out, std::span<const totals::event> events);
+
+// For orders.py. A line for each site of the scheme and each order that it ran with: its address, its kind of
+// instruction, the order and the place.
+void list_orders(std::ostream& out);
+// Takes ADDRESS:ORDER:WEAKER, where an order is the value of a std::memory_order.
+void weaken_order(std::string_view change);
+
+}  // namespace smr::detail::check

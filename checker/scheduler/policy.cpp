@@ -1,0 +1,61 @@
+#include "checker/scheduler/policy.hpp"
+
+namespace smr::detail::check {
+namespace {
+
+// Draws preemptions towards one kind of step. A bug tends to need several at the same rare place.
+void favour(policy& drawn, step_kind kind, random_bits& random) {
+  policy::cost& cost = drawn.costs[static_cast<std::size_t>(kind)];
+  const bool common = kind <= step_kind::write;
+  const auto weight = static_cast<int>(drawn.quantum >> (common ? random.between(2, 4) : random.below(2)));
+  (random.one_in(2) ? cost.before : cost.after) += weight;
+}
+
+}  // namespace
+
+weak_access_rates weak_access_rates::draw(random_bits& random) {
+  return {.stale_in_nodes = random.among({0U, 0U, 1U, 4U, 12U}),
+          .stale_elsewhere = random.among({0U, 0U, 1U, 4U, 12U}),
+          .focus_one_in = random.among({0U, 3U, 3U, 8U}),
+          .seeks_garbage = random.one_in(2),
+          .early_store_one_in = random.among({0U, 2U, 8U}),
+          .spurious_one_in = random.among({0U, 2U, 8U})};
+}
+
+policy policy::draw(random_bits& random, unsigned workers, bool with_signals, memory_model model) {
+  policy drawn;
+  drawn.model = model;
+  drawn.with_signals = with_signals;
+  drawn.workers = workers;
+  drawn.by_priority = random.one_in(4);
+  drawn.quantum = random.among({3U, 10U, 24U, 24U, 60U, 60U, 150U, 400U});
+  for (unsigned favourites = random.below(3); favourites > 0; --favourites)
+    favour(drawn, static_cast<step_kind>(random.below(step_kinds)), random);
+  if (with_signals && !random.one_in(4)) favour(drawn, step_kind::signal, random);
+  drawn.stall_one_in = random.among({0U, 2U, 4U, 12U});
+  drawn.longest_stall = random.among({3U, 8U, 20U});
+  drawn.straggler = random.one_in(2) ? random.between(1, workers) : 0;
+  drawn.preempt_after_protect_one_in = random.among({0U, 3U, 10U});
+  drawn.stalls_until_free = !random.one_in(3);
+  drawn.preempt_scan_one_in = random.among({0U, 0U, 3U, 8U});
+  drawn.stall_until_rewritten_one_in = random.among({0U, 1U, 1U, 4U});
+  drawn.watches_stores = random.one_in(3);
+  drawn.buffering = random.among({buffering::none, buffering::random, buffering::lazy, buffering::lazy});
+  drawn.latest_signal = random.among({0U, 8U, 200U, 200U});
+  if (model == memory_model::cpp) {
+    drawn.buffering = buffering::none;
+    drawn.weak_access_rates = weak_access_rates::draw(random);
+    drawn.detects_races = true;
+  }
+  return drawn;
+}
+
+policy policy::fair() { return {.quantum = 200, .buffering = buffering::none}; }
+
+policy policy::with_short_stalls() const {
+  policy changed_policy = *this;
+  changed_policy.long_stall = usual_long_stall;
+  return changed_policy;
+}
+
+}  // namespace smr::detail::check

@@ -1,0 +1,1 @@
+"""Builds the drivers, and finds out what their headers declare."""

@@ -1,0 +1,1 @@
+"""Decides which trials an experiment needs, and in which order they run."""

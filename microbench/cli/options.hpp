@@ -1,0 +1,129 @@
+// Everything that decides a trial, checked, and with the defaults filled in.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/value_bytes.hpp"
+#include "microbench/cli/command_line.hpp"
+#include "microbench/cli/parse.hpp"
+#include "microbench/trial/placement.hpp"
+#include "microbench/triple.hpp"
+
+namespace smr::detail::bench {
+
+// Beyond this one random number is too short for both the key and the kind of operation.
+inline constexpr key_type key_range_limit = key_type{1} << 40;
+inline constexpr std::uint64_t all_operations = 100 * million;
+// Under `front`, updates are of the keys up to this.
+inline constexpr key_type front_keys = 32;
+
+enum class distribution { uniform, zipf, disjoint, conflicting, front };
+enum class output_format { csv, json, setbench };
+
+struct options {
+  std::size_t threads = 1;
+  std::size_t readers = 0;
+  std::size_t range_threads = 0;
+  std::size_t stalled = 0;
+  std::uint64_t stall_for_ns = 0;  // 0 means the whole trial
+  std::uint64_t churn = 0;         // 0 means never
+  std::size_t prefill_threads = 1;
+
+  // Out of `all_operations`, so in millionths of a percent.
+  std::uint64_t inserts = all_operations / 2;
+  std::uint64_t deletes = all_operations / 2;
+  std::uint64_t puts = 0;
+  std::uint64_t ranges = 0;
+  key_type range_size = 100;
+  bool range_size_was_given = false;
+  key_type key_range = 2000;
+  distribution dist = distribution::uniform;
+  std::uint64_t theta = 0;  // in millionths
+  std::uint64_t prefill = 0;
+  bool prefill_was_given = false;
+
+  // Exactly one of the two is set.
+  std::optional<std::uint64_t> duration_ns;
+  std::optional<std::uint64_t> ops;
+  warmup_plan warmup;
+  std::uint64_t think_ns = 0;
+  std::uint64_t slice_ns = 0;    // the length of a turn, or 0 for a trial in one piece
+  std::uint64_t lead_in_ns = 0;  // the untimed start of each turn
+
+  std::string pin = "compact";
+  std::vector<unsigned> cpus;  // for each thread in turn, wrapping; empty if they are not pinned
+  std::vector<cpu> allowed;    // those that the process may use
+  std::optional<numa_policy> numa;
+  settings domain;
+  std::uint64_t max_memory = 0;
+
+  std::vector<std::string> papi;
+  bool papi_by_default = false;
+  bool latency = false;
+  std::string timeline;
+  std::size_t timeline_events = 100'000;
+
+  std::uint64_t seed = 1;
+  std::uint64_t trial = 0;
+  output_format format = output_format::csv;
+  bool setbench_script = false;  // -nwork was given
+
+  // The threads that run operations: the workers, then the readers, then those that only query ranges.
+  [[nodiscard]] std::size_t running() const { return threads + readers + range_threads; }
+  [[nodiscard]] bool sliced() const { return slice_ns != 0; }
+  [[nodiscard]] bool queries_ranges() const { return ranges != 0 || range_threads != 0; }
+  [[nodiscard]] bool stalls_for_ever() const { return stalled != 0 && stall_for_ns == 0; }
+  // Whether each thread has a fixed series of operations that all succeed.
+  [[nodiscard]] bool scripted() const {
+    return dist == distribution::disjoint || dist == distribution::conflicting;
+  }
+  [[nodiscard]] random_stream stream(purpose use, std::size_t thread = 0) const {
+    return {seed, trial, use, thread};
+  }
+  // A worker's part of a total that is dealt out in turn.
+  [[nodiscard]] std::uint64_t share(std::uint64_t total, std::size_t thread) const {
+    return total / threads + (thread < total % threads ? 1 : 0);
+  }
+};
+
+inline const char* name_of(free_policy policy) {
+  return std::array{"batch", "amortized", "pool", "never"}[static_cast<std::size_t>(policy)];
+}
+
+// The CPUs on which operations can run, by their kind. Empty on a machine that has only one.
+std::map<unsigned, std::vector<unsigned>> kinds_used(const options& chosen, bool pinned);
+
+// Whether nothing is meant to be freed.
+inline bool leaks(const triple& subject, const options& chosen) {
+  return subject.leaks || chosen.domain.free == free_policy::never;
+}
+
+// The first option that calls for the driver's twin, TRIPLE.values, if any does.
+inline std::string enlarging_option(const options& chosen) {
+  if (chosen.domain.value_bytes != 0) return "--value-bytes";
+  return chosen.domain.key_bytes != 0 ? "--key-bytes" : "--node-padding";
+}
+
+// What --value-bytes, --key-bytes and --node-padding add to the structure's main node.
+inline std::size_t added_bytes(const triple& subject, const settings& domain) {
+  const std::size_t unit = std::max(subject.value_alignment, sizeof(value_type));
+  const std::size_t text = (domain.key_bytes + 7) / 8 * 8;
+  const std::size_t tail = (text + domain.value_bytes + unit - 1) / unit * unit;
+  return with_padding(subject.node_bytes + tail, domain.node_padding) - subject.node_bytes;
+}
+
+struct machine {
+  std::vector<cpu> cpus;  // those that the process may use
+  std::uint64_t free_bytes;
+};
+
+// Throws usage_error, which names the option as it was spelt.
+options interpret(const command_line& line, const triple& subject, const machine& host);
+
+}  // namespace smr::detail::bench

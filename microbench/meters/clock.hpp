@@ -1,0 +1,59 @@
+// The clocks that the driver reads.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <ctime>
+
+namespace smr::detail::bench {
+
+inline constexpr std::uint64_t microsecond = 1000;
+inline constexpr std::uint64_t millisecond = 1000 * microsecond;
+inline constexpr std::uint64_t second = 1000 * millisecond;
+
+inline std::uint64_t read_ns(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return static_cast<std::uint64_t>(time.tv_sec) * second + static_cast<std::uint64_t>(time.tv_nsec);
+}
+
+inline std::uint64_t now_ns() { return read_ns(CLOCK_MONOTONIC); }
+
+// The cheapest steady clock, in units of its own.
+inline std::uint64_t now_ticks() {
+#if defined(__x86_64__)
+  return __builtin_ia32_rdtsc();
+#else
+  return now_ns();
+#endif
+}
+
+// The shortest time that a clock reports for an interval in which nothing happens.
+inline std::uint64_t reading_cost(auto clock) {
+  std::uint64_t least = UINT64_MAX;
+  for (int i = 0; i < 200; ++i) {
+    const std::uint64_t before = clock();
+    least = std::min(least, clock() - before);
+  }
+  return least;
+}
+
+// Measures the share of the process's CPU time that the thread which made it has used since then.
+class cpu_share_meter {
+ public:
+  [[nodiscard]] double so_far() const {
+    const auto thread_ns = static_cast<double>(read_ns(CLOCK_THREAD_CPUTIME_ID) - thread_ns_);
+    return thread_ns / std::max(static_cast<double>(process_ns()), 1.0);
+  }
+  [[nodiscard]] std::uint64_t process_ns() const { return read_ns(CLOCK_PROCESS_CPUTIME_ID) - process_ns_; }
+
+ private:
+  std::uint64_t process_ns_ = read_ns(CLOCK_PROCESS_CPUTIME_ID);
+  std::uint64_t thread_ns_ = read_ns(CLOCK_THREAD_CPUTIME_ID);
+};
+
+inline std::uint64_t minus_or_zero(std::uint64_t from, std::uint64_t amount) {
+  return from - std::min(from, amount);
+}
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,163 @@
+#include "microbench/meters/timeline.hpp"
+
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <cinttypes>
+#include <cstring>
+
+#include "microbench/errors.hpp"
+#include "microbench/meters/clock.hpp"
+#include "microbench/meters/garbage.hpp"
+
+namespace smr::detail::bench {
+
+timeline_track::timeline_track(std::size_t capacity, const timeline_limits& limits, const instance& target,
+                               std::int64_t old_garbage)
+    : events_(capacity, {.value = timeline_event::unknown}),  // Zeros could leave the pages untouched.
+      limits_(limits),
+      target_(target),
+      old_garbage_(old_garbage) {}
+
+void timeline_track::freeing(source from) {
+  const std::uint64_t now = now_ticks();
+  if (from != source::node || source_ != source::node || now - last_reading_ > limits_.batch_gap) {
+    close_batch();
+    batch_.start = now;
+  }
+  source_ = from;
+  last_reading_ = now;
+}
+
+void timeline_track::freed(std::size_t nodes) {
+  const std::uint64_t now = now_ticks();
+  const std::uint64_t took = minus_or_zero(now, last_reading_ + limits_.reading_cost);
+  const auto count = static_cast<std::int64_t>(nodes);
+  ticks_freeing_ += took;
+  if (took >= limits_.long_free) record({last_reading_, now, count, timeline_event::long_free});
+  if (source_ != source::backlog) {
+    batch_.end = now;
+    batch_.value += count;
+  }
+  last_reading_ = now;
+}
+
+void timeline_track::epoch_advanced() {
+  const std::uint64_t now = now_ticks();
+  std::int64_t nodes = timeline_event::unknown;
+  if (used_ < events_.size()) {
+    nodes = std::max<std::int64_t>(target_.garbage() - old_garbage_, 0);
+    if (now_ticks() - now > limits_.true_sample) nodes = timeline_event::unknown;
+  }
+  record({now, now, nodes, timeline_event::epoch});
+}
+
+void timeline_track::record(const timeline_event& event) {
+  if (used_ < events_.size()) {
+    events_[used_++] = event;
+  } else if (dropped_++ == 0) {
+    first_dropped_ = event.start;
+  }
+}
+
+void timeline_track::close_batch() {
+  if (batch_.value != 0) record(batch_);
+  batch_.value = 0;
+}
+
+timeline::timeline(std::string path, std::size_t workers, std::size_t capacity, std::size_t seats)
+    : path_(std::move(path)),
+      file_(std::fopen(path_.c_str(), "ae"), std::fclose),
+      capacity_(capacity),
+      tracks_(workers + 1) {
+  if (!file_) throw usage_error("--timeline: cannot write '" + path_ + "': " + std::strerror(errno));
+  usleep(1000);
+  calibrate();
+  const auto ticks = [this](std::uint64_t ns) {
+    return static_cast<std::uint64_t>(static_cast<double>(ns) / ns_per_tick_);
+  };
+  limits_ = {.reading_cost = reading_cost(now_ticks),
+             .long_free = ticks(10 * microsecond),
+             .batch_gap = ticks(microsecond),
+             .true_sample = ticks(longest_true_sample_ns(seats))};
+}
+
+// Both clocks at one instant: the closest of a few pairs of readings.
+timeline::moment timeline::now() {
+  moment best{};
+  std::uint64_t closest = UINT64_MAX;
+  for (int attempt = 0; attempt < 5; ++attempt) {
+    const moment reading{now_ns(), now_ticks()};
+    if (const std::uint64_t gap = now_ns() - reading.ns; gap < closest) {
+      closest = gap;
+      best = reading;
+    }
+  }
+  return best;
+}
+
+void timeline::calibrate() {
+  const moment later = now();
+  ns_per_tick_ =
+      static_cast<double>(later.ns - created_.ns) / static_cast<double>(later.ticks - created_.ticks);
+}
+
+std::uint64_t timeline::to_ns(std::uint64_t ticks) const {
+  return static_cast<std::uint64_t>(static_cast<double>(ticks) * ns_per_tick_);
+}
+
+timeline_track& timeline::open_track(std::size_t thread, const instance& target, std::int64_t old_garbage) {
+  const std::size_t capacity = thread + 1 < tracks_.size() ? capacity_ : sampler_capacity;
+  tracks_[thread] = std::make_unique<timeline_track>(capacity, limits_, target, old_garbage);
+  return *tracks_[thread];
+}
+
+void timeline::start() { start_ticks_ = now_ticks(); }
+
+void timeline::finish() {
+  calibrate();
+  for (const auto& track : tracks_) track->close_batch();
+}
+
+std::uint64_t timeline::ns_freeing() const {
+  std::uint64_t ticks = 0;
+  for (const auto& track : tracks_) ticks += track->ticks_freeing_;
+  return to_ns(ticks);
+}
+
+std::uint64_t timeline::dropped() const {
+  std::uint64_t events = 0;
+  for (const auto& track : tracks_) events += track->dropped_;
+  return events;
+}
+
+void timeline::write_track(const timeline_track& track, const std::string& thread, std::uint64_t elapsed_ns) {
+  constexpr std::array names{"batch", "long_free", "epoch", "garbage"};
+  const auto since_start = [&](std::uint64_t ticks) {
+    return std::min(to_ns(minus_or_zero(ticks, start_ticks_)), elapsed_ns);
+  };
+  const auto line = [&](const char* name, std::uint64_t start, std::uint64_t end, const std::string& value) {
+    std::fprintf(file_.get(), "%s,%s,%" PRIu64 ",%" PRIu64 ",%s\n", name, thread.c_str(), start, end,
+                 value.c_str());
+  };
+  for (const timeline_event& event : std::span(track.events_).first(track.used_)) {
+    line(names[event.kind], since_start(event.start), since_start(event.end),
+         event.value != timeline_event::unknown ? std::to_string(std::int64_t{event.value}) : "");
+  }
+  if (track.dropped_ != 0)
+    line("dropped", since_start(track.first_dropped_), elapsed_ns, std::to_string(track.dropped_));
+}
+
+bool timeline::write(std::uint64_t elapsed_ns) {
+  // A pipe or a device cannot be truncated, and need not be.
+  if (ftruncate(fileno(file_.get()), 0) != 0 && errno != EINVAL) return false;
+  const std::size_t workers = tracks_.size() - 1;
+  std::fputs("# smrbench timeline 1\nevent,thread,start_ns,end_ns,value\n", file_.get());
+  for (std::size_t thread = 0; thread <= workers; ++thread)
+    write_track(*tracks_[thread], thread < workers ? std::to_string(thread) : "", elapsed_ns);
+  std::fprintf(file_.get(), "trial,,0,%" PRIu64 ",%zu\n", elapsed_ns, workers);
+  return std::ferror(file_.get()) == 0 && std::fclose(file_.release()) == 0;
+}
+
+}  // namespace smr::detail::bench

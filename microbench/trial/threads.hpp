@@ -1,0 +1,51 @@
+// Starting threads, and waiting for them.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <exception>
+#include <functional>
+#include <thread>
+#include <vector>
+
+namespace smr::detail::bench {
+
+// Opens once `count` threads have arrived. Unlike std::latch it can be waited on with a time limit, and by a
+// thread that a signal handler may pull out of the wait with a jump.
+class gate {
+ public:
+  explicit gate(std::size_t count = 1) : missing_(static_cast<std::uint32_t>(count)) {}
+
+  // True for the arrival that opens it.
+  bool arrive();
+  [[nodiscard]] bool is_open() const { return missing_.load(std::memory_order_acquire) == 0; }
+  void wait() const;
+  // May return early. True if it is open.
+  [[nodiscard]] bool wait_for(std::uint64_t ns) const;
+
+ private:
+  std::atomic<std::uint32_t> missing_;
+};
+
+// Asks the scheduler to run the calling thread, which mostly sleeps, as soon as it wakes, however many others
+// want its CPU. Threads that it starts afterwards would inherit that.
+void ask_for_prompt_wakeups();
+
+// Threads that each run `work(index)`.
+class thread_group {
+ public:
+  // Called on a thread whose work threw, or on the starting thread if the system has no more threads. The
+  // others may be waiting for it, or for a lock that it held, so this must end the process.
+  using failure_handler = std::function<void(const std::exception_ptr&)>;
+
+  thread_group(std::size_t size, std::function<void(std::size_t)> work, const failure_handler& fail);
+  thread_group(const thread_group&) = delete;
+  thread_group& operator=(const thread_group&) = delete;
+  ~thread_group();
+
+ private:
+  std::function<void(std::size_t)> work_;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,55 @@
+// Which operations each thread runs, in the prefill and in the timed phase.
+//
+// `disjoint` and `conflicting` are the workloads of section 5.1 of the HTM Epochs paper. Each thread has a
+// series of keys of its own. The prefill holds the start of each series; a thread then in turn inserts its
+// next key and deletes its oldest, so that every operation succeeds.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "microbench/cli/options.hpp"
+#include "microbench/workload/loop.hpp"
+#include "microbench/workload/think.hpp"
+#include "microbench/workload/zipf.hpp"
+
+namespace smr::detail::bench {
+
+class workload {
+ public:
+  explicit workload(const options& chosen);
+
+  [[nodiscard]] worker_state prefill_state(const std::atomic<bool>& stop) const;
+  // Distinct keys in random order, for an index below the size of the prefill.
+  [[nodiscard]] request prefill_request(std::uint64_t index) const;
+  // As many keys, one from each equal part of the range, the highest first.
+  [[nodiscard]] request descending_request(std::uint64_t index, random_stream& random) const;
+
+  // For one of the threads that are `running()`.
+  [[nodiscard]] worker_state state_of(std::size_t thread, const std::atomic<bool>& stop) const;
+  // The thread's next operations.
+  void fill(std::size_t thread, worker_state& state, std::span<request> script) const;
+  // Runs those, or fewer if told to stop.
+  static void apply(participant& self, worker_state& state, std::span<const request> script) {
+    if (state.range_below != 0) return apply_with_ranges(self, state, script);
+    self.run(state, script.data(), script.size());
+  }
+  // Draws and runs the next `count`, or fewer if told to stop.
+  void run(participant& self, std::size_t thread, worker_state& state, std::uint64_t count) const;
+  // The private work that follows an operation. run() includes it.
+  void think(worker_state& state) const { state.think_result = think_.spend(state.think_result); }
+
+ private:
+  static void apply_with_ranges(participant& self, worker_state& state, std::span<const request> script);
+  [[nodiscard]] key_type series_key(std::size_t thread, std::uint64_t position) const;
+
+  const options& chosen_;
+  std::uint64_t series_length_;
+  permutation<8> prefill_order_;
+  permutation<4> layout_;  // scatters Zipf's ranks over the key range, or a disjoint series over its section
+  std::optional<zipf> ranks_;
+  think_time think_;
+};
+
+}  // namespace smr::detail::bench

@@ -1,0 +1,1 @@
+"""Judges claims, and tells differences from noise."""

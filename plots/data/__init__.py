@@ -1,0 +1,1 @@
+"""Turns saved rows into points, series and panels, and finds the words for them."""

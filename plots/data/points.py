@@ -1,0 +1,103 @@
+"""The trials of a figure, grouped into points, and what each point amounts to."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy
+import scipy
+from pandas import DataFrame, Series
+
+from experiments.estimates import ERROR
+from experiments.formats import columns
+from experiments.formats.manifest import DIVISORS
+
+from . import labels, observations
+
+
+class Summary(NamedTuple):
+    mean: float
+    least: float
+    most: float
+
+
+class Grouping:
+    def __init__(self, trials: DataFrame, number: Series, per: Mapping[str, str] | None = None) -> None:
+        """`number` gives each trial's point, from 0 without gaps. `per` is that of a figure."""
+        self.trials, self.number, self._per = trials, number, per or {}
+        counts = trials[["ok", "failed", "full", "unsteady", "lost_time"]].groupby(number).sum()
+        self.counts: list[list[int]] = counts.to_numpy().tolist()
+        self._summaries: dict[str, list[Summary | None]] = {}
+        self._margins: dict[str, list[float]] = {}
+
+    def values(self, metric: str) -> Series:
+        found = observations.measured(self.trials, metric)
+        if metric not in self._per:
+            return found
+        divisor = observations.reported(self.trials, DIVISORS[self._per[metric]])
+        return found / divisor.where(divisor > 0)
+
+    def label(self, metric: str, largest: float) -> tuple[str, float]:
+        """The words for those values, and what to divide them by."""
+        return labels.metric(metric, largest, self._per.get(metric, ""))
+
+    def summaries(self, metric: str) -> list[Summary | None]:
+        if metric not in self._summaries:
+            table = self.values(metric).groupby(self.number).agg(["mean", "min", "max"])
+            self._summaries[metric] = [None if math.isnan(each[0]) else Summary(*each)
+                                       for each in table.to_numpy().tolist()]
+        return self._summaries[metric]
+
+    def margins(self, metric: str) -> list[float]:
+        """Half the width of the 95% interval of each mean, or 0 for a single trial."""
+        if metric not in self._margins:
+            values = self.values(metric).groupby(self.number)
+            margins = scipy.stats.t.isf(ERROR / 2, values.count() - 1) * values.sem()
+            self._margins[metric] = numpy.nan_to_num(margins).tolist()
+        return self._margins[metric]
+
+
+@dataclass(slots=True)
+class Point:
+    x: str
+    number: int
+    grouping: Grouping
+    # How many of its trials are each of these.
+    ok: int
+    failed: int
+    full: int
+    unsteady: int
+    lost_time: int
+
+    @property
+    def trials(self) -> DataFrame:
+        return self.grouping.trials[self.grouping.number == self.number]
+
+    def summary(self, metric: str) -> Summary | None:
+        return self.grouping.summaries(metric)[self.number]
+
+    def interval(self, metric: str) -> Summary | None:
+        """The mean between the ends of its 95% interval. No measure is below zero."""
+        if not (found := self.summary(metric)):
+            return None
+        margin = self.grouping.margins(metric)[self.number]
+        return Summary(found.mean, max(found.mean - margin, 0), found.mean + margin)
+
+
+def tallies(trials: DataFrame, number: Series) -> list[str]:
+    """For each group of trials, how they ended."""
+    statuses = trials["status"].astype(object).groupby(number).value_counts().unstack(fill_value=0)
+    simulated = (trials["simulated"] != "").groupby(number).agg(["min", "max"]).to_numpy()
+    found, piling_up = [], trials["unsteady"].groupby(number).sum()
+    for counts, unsteady, kinds in zip(statuses.to_numpy(), piling_up, simulated):
+        ended = sorted(zip(counts, statuses), key=lambda each: (-each[0], each[1] != columns.OK))
+        words = ", ".join(f"{count:,} {status}" for count, status in ended if count)
+        if unsteady:
+            words += f" ({unsteady:,} not steady)"
+        found.append(observations.titled(words, kinds))
+    return found
+
+
+def tally(trials: DataFrame) -> str:
+    return tallies(trials, Series(0, trials.index))[0]

@@ -1,0 +1,115 @@
+"""One figure of an experiment: its images, and the numbers behind them."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from pandas import DataFrame
+
+from experiments.formats import columns, results
+from experiments.formats.manifest import HEAT_MAP, TIMELINE_KINDS, Figure
+from experiments.formats.text import replace_file, say
+
+from ..data import labels, layout, mechanisms, observations
+from ..data.layout import Layout
+from ..data.points import Summary, tallies
+from . import chart, frontier, relative, style, timeline
+
+_FROM_PERF = ("flush_time_pct", "lock_time_pct")
+
+
+@dataclass
+class Section:
+    figure: Figure
+    layout: Layout
+    trials: DataFrame
+    metrics: list[str] = field(default_factory=list)
+    unmeasured: list[str] = field(default_factory=list)
+    images: list[Path] = field(default_factory=list)
+    at_equal_garbage: list[list[str]] = field(default_factory=list)
+
+    @property
+    def missing(self) -> int:
+        return len(set(self.figure.trial_ids) - set(self.trials["trial_id"]))
+
+    @property
+    def drawn(self) -> list[str]:
+        """Its metrics, and then each rate again over that of the baseline, if the figure has that scheme."""
+        if self.figure.kind != "chart" or self.figure.baseline not in set(self.trials["reclaimer"]):
+            return self.metrics
+        return self.metrics + [relative.PREFIX + name for name in self.metrics if name in columns.RATES]
+
+    @property
+    def footnote(self) -> str:
+        """The full text of the footnote, which its images have in brief."""
+        if self.figure.kind not in ("chart", "frontier"):
+            return ""
+        return chart.footnote(self.figure, self.layout, self.drawn, self.layout.panels)
+
+    @property
+    def notes(self) -> list[str]:
+        """Why cells of the columns that come from perf are empty, as sentences without a full stop."""
+        shown = [labels.quantity(name).lower() for name in self.figure.y if name in _FROM_PERF]
+        reasons = sorted(set(observations.distinct(self.trials, "perf_note")) - {""}) if shown else []
+        return [f"Empty cells of {' and '.join(shown)}: {reason}" for reason in reasons]
+
+    @cached_property
+    def idle(self) -> dict[str, list[str]]:
+        """The trials of each line in which a required mechanism never ran, by the words that say so."""
+        return dict(mechanisms.idle_lines(self.figure, self.layout))
+
+    def table(self) -> list[list[str]]:
+        """A header, and then the numbers behind each point."""
+        grouping = self.layout.grouping
+        units = {name: grouping.label(name, grouping.values(name).fillna(0).max()) for name in self.metrics}
+        x, ended = self.layout.x, tallies(self.trials, grouping.number)
+        lines = [["Panel", "Series", labels.axis(x), "Trials", *(unit[0] for unit in units.values())]]
+        for panel in self.layout.panels:
+            for series, points in panel.points.items():
+                lines += [[panel.title, series.label, self.layout.x_names[point.x], ended[point.number],
+                           *(_spread(point.summary(name), unit[1]) for name, unit in units.items())]
+                          for point in points]
+        if x == (self.figure.series or ["reclaimer"])[0]:  # The column of x would repeat that of the series.
+            return [line[:2] + line[3:] for line in lines]
+        return lines
+
+
+def _spread(summary: Summary | None, unit: float) -> str:
+    if not summary:
+        return ""
+    mean, least, most = (f"{number / unit:,.0f}" if number / unit >= 999.5 else f"{number / unit:.3g}"
+                         for number in summary)
+    return mean if least == most else f"{mean} ({least} to {most})"
+
+
+def arrange(figure: Figure, trials: DataFrame) -> Section:
+    figure = replace(figure, title=observations.titled(figure.title, trials["simulated"].unique()))
+    section = Section(figure, layout.arrange(figure, trials), trials)
+    for metric in figure.y or layout.default_metrics(trials):
+        unmeasured = trials["ok"].any() and observations.measured(trials, metric).isna().all()
+        (section.unmeasured if unmeasured and figure.kind in ("chart", "frontier", HEAT_MAP)
+         else section.metrics).append(metric)
+    for metric in section.unmeasured:
+        say(f"warning: no trial of the figure {figure.name} measured {metric}")
+    for reason in section.idle:
+        say(f"warning: in the figure {figure.name}, {reason}")
+    if figure.kind == "frontier" and section.metrics:
+        section.at_equal_garbage = frontier.at_equal_garbage(section.layout, section.metrics[0])
+    return section
+
+
+def save(section: Section, palette: style.Palette, source: Path, out: Path) -> None:
+    """Writes the figure's files into `out`. The traces are in `source`."""
+    figure = section.figure
+    if figure.kind == "table":
+        replace_file(out / f"{figure.name}-table.csv", results.render(section.table()))
+    elif figure.kind in TIMELINE_KINDS:
+        section.images += timeline.save(figure, section.layout, timeline.traces(section.layout, source),
+                                        palette, out / f"{figure.name}-{figure.kind}")
+    elif figure.kind != HEAT_MAP:  # Those share one image.
+        for metric in section.drawn:
+            stem = f"{figure.name}-{re.sub(r'[^a-z0-9]+', '_', metric)}"
+            section.images += chart.save(figure, section.layout, metric, palette, out / stem)
+    if section.at_equal_garbage:
+        replace_file(out / f"{figure.name}-equal_garbage.csv", results.render(section.at_equal_garbage))
