@@ -114,7 +114,7 @@ TIMED_OUT = "echo 'Socket timed out on send/recv operation' >&2; exit 1"
 
 def resume_a_live_job(project):
     runner = start(project)
-    assert "Waiting" in runner.stderr.readline()
+    assert "Waiting" in next(line for line in runner.stderr if not line.startswith("Not slicing"))
     project.write("go", "")
     assert "Submitting" not in finish(runner, 0)
     assert len(project.rows()) == len(project.log("run")) == 12
