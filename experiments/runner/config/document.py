@@ -39,30 +39,27 @@ class Entry:
 
     def table(self) -> dict[str, "Entry"]:
         """The entries of this table, by their keys in snake case."""
-        with self.blamed():
-            if not isinstance(self.value, dict):
-                raise InputError("expected a table")
+        if not isinstance(self.value, dict):
+            raise self.error("expected a table")
         entries = {}
         for typed, value in self.value.items():
             entry = Entry(self.source, self.text, (*self.path, typed), value)
-            with entry.blamed():
-                if snake_case(typed) in entries:
-                    raise InputError("this key is given twice")
+            if snake_case(typed) in entries:
+                raise entry.error("this key is given twice")
             entries[snake_case(typed)] = entry
         return entries
 
     def items(self) -> list["Entry"]:
         """The values of a list. Any other value is a list of one."""
         found = self.value if isinstance(self.value, list) else [self.value]
-        with self.blamed():
-            if not found:
-                raise InputError("the list is empty")
+        if not found:
+            raise self.error("the list is empty")
         return [Entry(self.source, self.text, self.path, value) for value in found]
 
-    def where(self) -> str:
-        if not self.path:
-            return self.source
-        return f"{self.source}:{self._line()}: {'.'.join(self.path)}"
+    def error(self, cause: str | InputError) -> InputError:
+        """An error that begins with this entry's file, line and key."""
+        where = f"{self.source}:{self._line()}: {'.'.join(self.path)}" if self.path else self.source
+        return _LocatedError(f"{where}: {cause}")
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:
@@ -72,11 +69,11 @@ class Entry:
         except _LocatedError:
             raise
         except InputError as error:
-            raise _LocatedError(f"{self.where()}: {error}") from error
+            raise self.error(error) from error
 
     def _line(self) -> int:
         """tomllib keeps no positions, so this bisects for the last mention before the key is defined."""
-        path = self._outside_lists()
+        path = self.path[:_depth(tomllib.loads(self.text), self.path)]  # The part outside any list.
         lines = self.text.split("\n")
         mentions, found = [index for index, line in enumerate(lines) if path[-1] in line], 0
         for _ in range(_MOST_PARSES_FOR_A_LINE):
@@ -93,9 +90,6 @@ class Entry:
             else:
                 mentions = mentions[:middle]
         return found + 1
-
-    def _outside_lists(self) -> tuple[str, ...]:
-        return self.path[:_depth(tomllib.loads(self.text), self.path)]
 
 
 def _depth(table: Any, path: tuple[str, ...]) -> int:

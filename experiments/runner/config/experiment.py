@@ -179,9 +179,9 @@ def add_revision(experiment: Experiment, revision: str) -> None:
     """Every point is then run as it was at that revision too."""
     for sweep in (*experiment.sweeps, *experiment.at_paper_scale):
         choices = [Choice({REVISION: name}, {}) for name in (CURRENT, revision)]
-        if sweep.axes.setdefault(REVISION, Axis(sweep.entry, choices)).choices != choices:
-            with sweep.axes[REVISION].entry.blamed():
-                raise InputError("--against cannot go with a file that names revisions itself")
+        axis = sweep.axes.setdefault(REVISION, Axis(sweep.entry, choices))
+        if axis.choices != choices:
+            raise axis.entry.error("--against cannot go with a file that names revisions itself")
 
 
 def _machine(entry: Entry) -> dict[str, int]:
@@ -196,17 +196,15 @@ def _layers(table: dict[str, Entry], scale: str) -> list[dict[str, Entry]]:
     """A table's own keys, then those that it overrides at this scale."""
     scales = table["scale"].table() if "scale" in table else {}
     for name, entry in scales.items():
-        with entry.blamed():
-            if name not in SCALES:
-                raise unknown("scale", name, SCALES)
+        if name not in SCALES:
+            raise entry.error(unknown("scale", name, SCALES))
     own = {key: entry for key, entry in table.items() if key != "scale"}
     return [own, scales[scale].table()] if scale in scales else [own]
 
 
 def _sweep(name: str, entry: Entry, inherited: Sweep, scale: str, vocabulary: Vocabulary) -> Sweep:
-    with entry.blamed():
-        if not FIGURE_NAME.fullmatch(name):
-            raise InputError("a figure's name is up to 60 letters, digits and underscores")
+    if not FIGURE_NAME.fullmatch(name):
+        raise entry.error("a figure's name is up to 60 letters, digits and underscores")
     sweep = replace(inherited, entry=entry, figure=replace(inherited.figure, name=name, labels=[]),
                     axes=dict(inherited.axes), labels=list(inherited.labels), origins=dict(inherited.origins))
     return _with_measures(_overridden(sweep, _layers(entry.table(), scale), vocabulary))

@@ -275,8 +275,7 @@ def _check_tunable_names(catalogue: Catalogue, sweeps: list[Sweep], points: list
         declared = {each for pair in inheriting for each in catalogue.tunables(*pair)}
         for name, _ in uses:
             if name not in declared:
-                with entry.blamed():
-                    raise unknown("tunable", name, declared)
+                raise entry.error(unknown("tunable", name, declared))
 
 
 def _check_tunable_values(catalogue: Catalogue, sweep: Sweep, points: list[Settings]) -> None:
@@ -285,9 +284,8 @@ def _check_tunable_values(catalogue: Catalogue, sweep: Sweep, points: list[Setti
         for name, value in options.tunables(point).items():
             allowed = catalogue.tunables(point["ds"], point["reclaimer"]).get(name)
             if allowed is not None and int(value) not in allowed:
-                with origins[name].blamed():
-                    raise InputError(f"{point['ds']} with {point['reclaimer']} takes {name} from "
-                                     f"{allowed[0]} to {allowed[-1]}, not {value}")
+                raise origins[name].error(f"{point['ds']} with {point['reclaimer']} takes {name} from "
+                                          f"{allowed[0]} to {allowed[-1]}, not {value}")
 
 
 def _workload_obstacle(catalogue: Catalogue, point: Settings) -> str:

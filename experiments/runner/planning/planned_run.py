@@ -86,8 +86,8 @@ class Run:
             owner = next(each for each in self.experiment.sweeps if each.figure.name in self.figures
                          and trial.id in self.plan.figures[each.figure.name])
             keys = map(snake_case, reason.partition(":")[0].split(","))
-            with next((owner.axes[key].entry for key in keys if key in owner.axes), owner.entry).blamed():
-                raise InputError(f"{reason}; the driver would refuse {trial.command}")
+            entry = next((owner.axes[key].entry for key in keys if key in owner.axes), owner.entry)
+            raise entry.error(f"{reason}; the driver would refuse {trial.command}")
 
     def decide(self, rows: list[Row]) -> rounds.Rounds:
         return rounds.decide(self.plan, self.experiment.sweeps, self.claims, rows)
