@@ -61,6 +61,14 @@ def plain_or_gzipped(path: Path) -> Path:
     return gzipped if gzipped.exists() and not path.exists() else path
 
 
+def read_or_empty(path: Path) -> str:
+    """The stripped text of a small file that may be missing, such as one of the kernel or of git."""
+    try:
+        return path.read_text(errors="replace").strip()
+    except OSError:
+        return ""
+
+
 def read_text(path: Path, most_characters: float = math.inf) -> str:
     return "".join(read_lines(path, most_characters))
 

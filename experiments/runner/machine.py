@@ -9,21 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..formats.text import one_line
+from ..formats.text import one_line, read_or_empty
 
 _CPU = Path("/sys/devices/system/cpu")
 _USUAL_PID_MAX = 32768
 
 
-def _read(path: Path) -> str:
-    try:
-        return path.read_text(errors="replace").strip()
-    except OSError:
-        return ""
-
-
 def _field(file: str, name: str, separator: str = ":") -> str:
-    lines = (line.partition(separator) for line in _read(Path(file)).splitlines())
+    lines = (line.partition(separator) for line in read_or_empty(Path(file)).splitlines())
     return next((one_line(value) for key, _, value in lines if key.strip() == name), "")
 
 
@@ -34,14 +27,14 @@ def cpus() -> int:
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
     """The memory limits of this process's cgroup and of all its ancestors."""
-    for line in _read(root / "proc/self/cgroup").splitlines():
+    for line in read_or_empty(root / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
             continue
         names = ["memory.limit_in_bytes"] if controllers else ["memory.max", "memory.high"]
         mount, inner = root / "sys/fs/cgroup" / ("memory" if controllers else ""), Path(group.lstrip("/"))
-        limits = (_read(mount / folder / name) for folder in (inner, *inner.parents) for name in names)
-        yield from (int(limit) for limit in limits if limit.isdecimal())
+        files = (mount / folder / name for folder in (inner, *inner.parents) for name in names)
+        yield from (int(limit) for limit in map(read_or_empty, files) if limit.isdecimal())
 
 
 def memory_bytes(root: Path = Path("/")) -> int:
@@ -56,7 +49,7 @@ def available_bytes() -> int:
 
 
 def resident_bytes(process: int) -> int:
-    pages = _read(Path(f"/proc/{process}/statm")).split()
+    pages = read_or_empty(Path(f"/proc/{process}/statm")).split()
     return int(pages[1]) * os.sysconf("SC_PAGE_SIZE") if pages else 0
 
 
@@ -67,12 +60,12 @@ def _soft_limit(kind: int) -> str:
 
 def most_threads() -> int:
     """How many threads this user may have, in all processes together."""
-    groups = (line.removeprefix("0::/") for line in _read(Path("/proc/self/cgroup")).splitlines()
+    groups = (line.removeprefix("0::/") for line in read_or_empty(Path("/proc/self/cgroup")).splitlines()
               if line.startswith("0::/"))
     files = [Path("/proc/sys/kernel/threads-max"), Path("/proc/sys/kernel/pid_max"),
              *(Path("/sys/fs/cgroup", folder, "pids.max") for group in groups
                for folder in (Path(group), *Path(group).parents))]
-    limits = [_soft_limit(resource.RLIMIT_NPROC), *map(_read, files)]
+    limits = [_soft_limit(resource.RLIMIT_NPROC), *map(read_or_empty, files)]
     return min((int(limit) for limit in limits if limit.isdecimal()), default=_USUAL_PID_MAX)
 
 
@@ -88,7 +81,7 @@ def build_jobs() -> int:
 def cpu_model(cpuinfo: str = "/proc/cpuinfo") -> str:
     """ARM has no name for one, or the same for all, but numbers; and a machine can have several kinds."""
     parts = re.findall(r"(?ms)^CPU implementer\s*: (\w+).*?^CPU variant\s*: (\w+).*?^CPU part\s*: (\w+)",
-                       _read(Path(cpuinfo)))
+                       read_or_empty(Path(cpuinfo)))
     arm = " + ".join("ARM implementer {} variant {} part {}".format(*each) for each in sorted(set(parts)))
     return arm or _field(cpuinfo, "model name") or _field(cpuinfo, "cpu") or platform.machine()
 
@@ -104,7 +97,7 @@ def details() -> dict[str, str]:
     allowed = sorted(os.sched_getaffinity(0))
 
     def distinct(file: str) -> set[str]:
-        return {_read(_CPU / f"cpu{cpu}" / file) for cpu in allowed} - {""}
+        return {read_or_empty(_CPU / f"cpu{cpu}" / file) for cpu in allowed} - {""}
 
     found = {
         "Sockets": str(len(distinct("topology/physical_package_id")) or ""),
@@ -149,7 +142,7 @@ def busy_cpus() -> float:
     names = {f"cpu{cpu}" for cpu in os.sched_getaffinity(0)}
 
     def busy_seconds() -> float:
-        lines = (line.split() for line in _read(Path("/proc/stat")).splitlines())
+        lines = (line.split() for line in read_or_empty(Path("/proc/stat")).splitlines())
         # The first three numbers are user, nice and system time.
         ticks = sum(int(word) for words in lines if words[0] in names for word in words[1:4])
         return ticks / os.sysconf("SC_CLK_TCK")

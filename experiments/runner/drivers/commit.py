@@ -8,25 +8,18 @@ import subprocess
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...formats.text import one_line
+from ...formats.text import one_line, read_or_empty
 
 _DESCRIBE = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
 
 
-def _read(path: Path) -> str:
-    try:
-        return path.read_text(errors="replace").strip()
-    except OSError:
-        return ""
-
-
 def _head(root: Path) -> str:
     """From the repository's files. In a linked worktree `.git` only says where they are."""
-    own = root / (_read(root / ".git").removeprefix("gitdir: ") or ".git")
-    common = own / _read(own / "commondir")
-    name = _read(own / "HEAD").removeprefix("ref: ")
-    packed = (line.partition(" ") for line in _read(common / "packed-refs").splitlines())
-    found = _read(common / name) or next((commit for commit, _, ref in packed if ref == name), name)
+    own = root / (read_or_empty(root / ".git").removeprefix("gitdir: ") or ".git")
+    common = own / read_or_empty(own / "commondir")
+    name = read_or_empty(own / "HEAD").removeprefix("ref: ")
+    packed = (line.partition(" ") for line in read_or_empty(common / "packed-refs").splitlines())
+    found = read_or_empty(common / name) or next((commit for commit, _, ref in packed if ref == name), name)
     return found if re.fullmatch("[0-9a-f]{40,64}", found) else ""
 
 
@@ -41,7 +34,7 @@ def files_not_in(root: Path, files: Iterable[Path]) -> list[Path] | None:
         with contextlib.suppress(FileNotFoundError, subprocess.CalledProcessError):
             same = _git_lists(root, "ls-files", "-z") - _git_lists(root, "diff", "-z", "--name-only", "HEAD")
             return [file for file in files if file not in same]
-    elif lines := _read(root / "CHECKSUMS").splitlines():
+    elif lines := read_or_empty(root / "CHECKSUMS").splitlines():
         noted = {Path(name): digest for digest, _, name in (line.partition("  ") for line in lines)}
         return [file for file in files
                 if noted.get(file) != hashlib.sha256((root / file).read_bytes()).hexdigest()]
@@ -51,7 +44,7 @@ def files_not_in(root: Path, files: Iterable[Path]) -> list[Path] | None:
 def of(root: Path) -> str:
     """From git, or as `make dist` and `make install` have noted it. Otherwise empty."""
     if not (root / ".git").exists():
-        return one_line(_read(root / "COMMIT"))
+        return one_line(read_or_empty(root / "COMMIT"))
     with contextlib.suppress(FileNotFoundError):
         if described := subprocess.run(_DESCRIBE, cwd=root, capture_output=True, text=True).stdout.strip():
             return described

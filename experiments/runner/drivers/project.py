@@ -10,6 +10,7 @@ import subprocess
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ...formats.text import InputError, one_line
 from . import commit, peers, revisions
@@ -122,6 +123,9 @@ class Project:
                            for each in traits["tunables"] + shared}
                     for name, traits in described[group].items()}
 
+        def declared(group: str, key: str) -> dict[str, Any]:
+            return {name: traits[key] for name, traits in described[group].items() if traits.get(key)}
+
         def sizes(group: str, key: str) -> dict[str, int]:
             return {name: traits.get(key, 0) for name, traits in described[group].items()}
 
@@ -133,27 +137,21 @@ class Project:
             kinds={name: traits["kind"] for name, traits in described["structures"].items()},
             structure_tunables=tunables("structures", []),
             scheme_tunables=tunables("reclaimers", described["free_tunables"]),
-            bounded={name for name, traits in described["reclaimers"].items() if traits["bounds_garbage"]},
-            leaky={name for name, traits in described["reclaimers"].items() if traits["leaks"]},
-            opaque={name for name, traits in described["reclaimers"].items() if traits.get("opaque")},
-            thresholds={name: traits["main_threshold"] for name, traits in described["reclaimers"].items()
-                        if traits.get("main_threshold")},
+            bounded=set(declared("reclaimers", "bounds_garbage")),
+            leaky=set(declared("reclaimers", "leaks")),
+            opaque=set(declared("reclaimers", "opaque")),
+            thresholds=declared("reclaimers", "main_threshold"),
             free_tunables={each["name"] for each in described["free_tunables"]},
             node_bytes=sizes("structures", "node_bytes"), bytes_per_key=sizes("structures", "bytes_per_key"),
             header_bytes=sizes("reclaimers", "header_bytes"),
-            with_ranges={name for name, traits in described["structures"].items() if traits.get("ranges")},
-            with_value_bytes={name for name, traits in described["structures"].items()
-                              if traits.get("value_bytes")},
-            with_key_bytes={name for name, traits in described["structures"].items()
-                            if traits.get("key_bytes")},
-            display_names={key: {name: traits["display_name"] for name, traits in described[group].items()
-                                 if traits.get("display_name")}
-                           for key, group in (("reclaimer", "reclaimers"), ("ds", "structures"))},
+            with_ranges=set(declared("structures", "ranges")),
+            with_value_bytes=set(declared("structures", "value_bytes")),
+            with_key_bytes=set(declared("structures", "key_bytes")),
+            display_names={"reclaimer": declared("reclaimers", "display_name"),
+                           "ds": declared("structures", "display_name")},
             peers={name: peers.missing(name) for name in named_peers},
-            scheme_events={name: traits.get("events", [])
-                           for name, traits in described["reclaimers"].items()},
-            structure_events={name: transaction_events for name, traits in described["structures"].items()
-                              if traits.get("transactions")})
+            scheme_events=declared("reclaimers", "events"),
+            structure_events=dict.fromkeys(declared("structures", "transactions"), transaction_events))
 
     def first_refusal(self, lines: list[list[str]], elsewhere: bool, jobs: int) -> tuple[int, str] | None:
         """The index of the first line that a driver would refuse, and its reason.

@@ -11,7 +11,7 @@ from typing import TextIO
 
 from ...formats import columns, results
 from ...formats.columns import Row
-from ...formats.text import InputError, replace_file, say
+from ...formats.text import InputError, make_folder, replace_file, say
 from ..planning.plan import Trial
 
 SCRATCH_PREFIX = ".trial-"  # Of a folder in which one trial writes its files.
@@ -55,9 +55,7 @@ def flock(file: TextIO, operation: int) -> None:
 
 def lock(folder: Path) -> TextIO:
     """Makes the folder if need be, and keeps other runners out of it until the result is closed."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     file = (folder / ".lock").open("a")
     try:
         flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
