@@ -40,8 +40,8 @@ class Table:
     def __len__(self) -> int:
         return len(self.packed)
 
-    def records(self, start: int = 0, stop: int | None = None) -> Iterator[list[str]]:
-        return (each.split(_BETWEEN_CELLS) for each in self.packed[start:stop])
+    def records(self) -> Iterator[list[str]]:
+        return (each.split(_BETWEEN_CELLS) for each in self.packed)
 
     def drain(self) -> Iterator[list[str]]:
         """The records, each of which leaves the table as it is read."""
@@ -198,7 +198,7 @@ class _Reader:
             self._add(*self._latest, is_last=True)
         marks = self._marks or ({"."} if self._delimiter == "," else set())
         for index, places in self._undecided.items():
-            [record] = self._table.records(index, index + 1)
+            record = self._table.packed[index].split(_BETWEEN_CELLS)
             for place in places:
                 found = _readings(record[place])
                 if len(marks) != 1:

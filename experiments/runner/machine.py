@@ -111,12 +111,6 @@ def details() -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Size:
-    cpus: int
-    memory: int = 0  # If it is known.
-
-
-@dataclass(frozen=True)
 class Site:
     """Where trials run: this machine, or a cluster's node."""
     cells: dict[str, str]

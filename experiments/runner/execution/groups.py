@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from .. import machine
 from ..planning import cost
-from ..planning.order import grouped, without_revision
-from ..planning.plan import Trial
+from ..planning.plan import Trial, grouped, without_revision
 
 _MEMORY_SHARE = 0.5  # The estimates are rough.
 _FILES_PER_DRIVER = 3

@@ -4,10 +4,8 @@ import math
 
 from ...formats.text import counted
 from .. import machine
-from ..drivers.project import Catalogue
 from ..planning import cost
-from ..planning.order import grouped
-from ..planning.plan import Trial
+from ..planning.plan import Trial, grouped
 from ..planning.planned_run import Run
 from ..storage import destination
 
@@ -30,16 +28,17 @@ def _mebibytes(size: float) -> str:
     return f"{size / 2**20:,.0f} MiB"
 
 
-def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size: machine.Size) -> list[str]:
+def _needs(run: Run, trials: list[Trial], further: list[Trial], memory: int) -> list[str]:
     """Lines that give the time and the memory. The `further` trials run only if `precision` asks."""
-    peaks = [cost.peak_bytes(trial.settings, catalogue, size.cpus) for trial in trials]
+    catalogue, cpus = run.plan.catalogue, run.site.cpus
+    peaks = [cost.peak_bytes(trial.settings, catalogue, cpus) for trial in trials]
     sliced = [trial for trial in trials if trial.slice_ms]
     structure = max((cost.structure_bytes(trial.settings, catalogue) for trial in trials), default=0)
-    lines = [f"Time: {time_needed(trials, size.cpus)}, builds aside"]
+    lines = [f"Time: {time_needed(trials, cpus)}, builds aside"]
     if further:
         lines.append(f"  For the precision, up to {counted(len(further), 'trial')} more, "
-                     f"{time_needed(further, size.cpus)}.")
-    available = f", of the machine's {_mebibytes(size.memory)}" if size.memory else ""
+                     f"{time_needed(further, cpus)}.")
+    available = f", of the machine's {_mebibytes(memory)}" if memory else ""
     lines.append(f"Memory: about {_mebibytes(max(peaks, default=0))} for the largest trial{available}")
     if sliced:
         panels = grouped(sliced, lambda trial: f"{trial.panel}#{trial.repetition}").values()
@@ -49,17 +48,18 @@ def needs(trials: list[Trial], further: list[Trial], catalogue: Catalogue, size:
     if growing := sum(cost.grows(trial.settings, catalogue) for trial in trials):
         lines.append(f"  In {counted(growing, 'trial')} garbage has no bound. Without it, about "
                      f"{_mebibytes(structure)} would do.")
-    if full := sum(0 < int(trial.settings.get("max_memory", _DRIVERS_SHARE * size.memory)) < peak
+    if full := sum(0 < int(trial.settings.get("max_memory", _DRIVERS_SHARE * memory)) < peak
                    for trial, peak in zip(trials, peaks)):
         lines.append(f"  Expect {counted(full, 'trial')} to reach the memory limit.")
     return lines
 
 
-def _show_for_paper(run: Run, size: machine.Size) -> None:
-    there = Run(run.request, run.project, machine.Site({"machine_cpus": str(size.cpus)}, {}))
+def _show_for_paper(run: Run, cpus: int, memory: int = 0) -> None:
+    """`memory` is 0 if it is not known."""
+    there = Run(run.request, run.project, machine.Site({"machine_cpus": str(cpus)}, {}))
     trials = there.due([])
-    print(f"On the paper's machine, with {size.cpus} CPUs: {counted(len(trials), 'trial')}")
-    for line in needs(trials, there.spare([]), there.plan.catalogue, size):
+    print(f"On the paper's machine, with {cpus} CPUs: {counted(len(trials), 'trial')}")
+    for line in _needs(there, trials, there.spare([]), memory):
         print(f"  {line}")
 
 
@@ -75,8 +75,7 @@ def show(run: Run) -> list[Trial]:
     if run.request.simulation:
         print(f"Time: {time_needed(trials)}, builds, prefills and counted trials aside")
         return trials
-    size = machine.Size(machine.cpus(), machine.memory_bytes())
-    print(*needs(trials, run.spare(rows), run.plan.catalogue, size), sep="\n")
+    print(*_needs(run, trials, run.spare(rows), machine.memory_bytes()), sep="\n")
     if run.request.scale == "paper" and run.experiment.paper_machine:
-        _show_for_paper(run, machine.Size(**run.experiment.paper_machine))
+        _show_for_paper(run, **run.experiment.paper_machine)
     return trials

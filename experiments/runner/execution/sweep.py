@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,8 +49,8 @@ class Job:
 
 
 class _Executor:
-    def __init__(self, binary_of: Callable[[Trial], Path], folder: Path, profiler: Profiler) -> None:
-        self._binary_of, self._folder, self._profiler = binary_of, folder, profiler
+    def __init__(self, job: Job) -> None:
+        self._job, self._profiler = job, Profiler(job.project, job.trials)
         self._reference_speeds: dict[str, float | None] = {}  # In the first group of each, by trial id.
 
     def outcomes(self, trials: list[Trial]) -> Generator[Outcome, None, None]:
@@ -70,12 +70,12 @@ class _Executor:
             yield from map(self._alone, left.values())
 
     def _alone(self, trial: Trial) -> Outcome:
-        return single_trial.run(trial, self._binary_of(trial), self._folder, self._profiler)
+        return single_trial.run(trial, self._job.binary_of(trial), self._job.folder.path, self._profiler)
 
     def _in_turns(self, group: Group) -> Iterator[Outcome]:
         """The reference ends before the others, unless they fail."""
         cells = {"group": group.id}
-        for found in turns.run(group.drivers, self._binary_of):
+        for found in turns.run(group.drivers, self._job.binary_of):
             if found.trial == group.reference:
                 cells |= self._correction(found, is_first=found.trial in group.trials)
             if found.trial in group.trials:
@@ -108,8 +108,7 @@ def _save(job: Job, outcome: Outcome, bar: tqdm) -> None:
 
 def run(jobs: list[Job]) -> None:
     """Runs the trials of all jobs, with their rounds interleaved."""
-    executors = [_Executor(job.binary_of, job.folder.path, Profiler(job.project, job.trials))
-                 for job in jobs]
+    executors = [_Executor(job) for job in jobs]
     everything = [trial for job in jobs for trial in job.trials]
     done = 0
     with _progress_bar(everything) as bar:

@@ -9,8 +9,7 @@ from ...formats import columns
 from ...formats.text import say
 from .. import machine
 from ..planning import cost
-from ..planning.order import without_revision
-from ..planning.plan import Trial
+from ..planning.plan import Trial, without_revision
 from . import address_layout, keep_awake
 from .process import Process
 from .single_trial import Outcome, outcome

@@ -9,22 +9,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from ...formats.manifest import HEAT_MAP, Claim, Figure
 from ...formats.settings import REVISION, X_AXES
 from ..config import options
-from .plan import Plan, Trial
+from .plan import Plan, Trial, grouped
 
 _GOLDEN_SHARE = 0.382
 _OF_SERIES = ("reclaimer", "free", "seed", REVISION)
-
-
-def grouped(trials: Iterable[Trial], key: Callable[[Trial], str]) -> dict[str, list[Trial]]:
-    groups: dict[str, list[Trial]] = {}
-    for trial in trials:
-        groups.setdefault(key(trial), []).append(trial)
-    return groups
-
-
-def without_revision(trial: Trial) -> str:
-    """What the old and the new version of a point have in common."""
-    return repr(sorted(item for item in trial.settings.items() if item[0] != REVISION))
 
 
 def _alike(trial: Trial, figure: Figure, free: Collection[str] = ()) -> str:
@@ -113,7 +101,7 @@ def interleave(experiments: list[list[Trial]],
     The rounds of each experiment are spread evenly over the whole time. Its intervals then cover the slow
     changes of the machine during that time, and not only those during a part of it.
     """
-    if len(experiments) == 1:
+    if len(experiments) == 1:  # In one piece, so that simulations of different rounds can run side by side.
         return [(0, experiments[0])]
     placed = []
     for index, trials in enumerate(experiments):

@@ -106,6 +106,18 @@ class Trial:
         return self.timeout or min(60 + 3 * expected + 1e-3 * operations, 30 * 86400)
 
 
+def grouped(trials: Iterable[Trial], key: Callable[[Trial], str]) -> dict[str, list[Trial]]:
+    groups: dict[str, list[Trial]] = {}
+    for trial in trials:
+        groups.setdefault(key(trial), []).append(trial)
+    return groups
+
+
+def without_revision(trial: Trial) -> str:
+    """What the old and the new version of a point have in common."""
+    return repr(sorted(item for item in trial.settings.items() if item[0] != REVISION))
+
+
 @dataclass
 class Plan:
     catalogue: Catalogue

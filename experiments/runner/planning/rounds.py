@@ -11,7 +11,7 @@ from ...formats.columns import Row, comparable
 from ...formats.manifest import Claim, Contrast
 from ..config.experiment import Sweep
 from . import order
-from .plan import Plan, Trial
+from .plan import Plan, Trial, grouped, without_revision
 
 _SPENT = "warning: max_trials is spent"
 
@@ -29,7 +29,7 @@ def is_about_budget(warning: str) -> bool:
 
 def _versions(plan: Plan, sweep: Sweep) -> list[list[Trial]]:
     """The trials of each point that runs at several revisions."""
-    points = order.grouped(plan.in_order([sweep.figure.name]), order.without_revision).values()
+    points = grouped(plan.in_order([sweep.figure.name]), without_revision).values()
     return [trials for trials in points if len({trial.point for trial in trials}) > 1]
 
 
@@ -37,7 +37,7 @@ def _own_comparisons(sweep: Sweep, compared: list[list[Trial]]) -> Iterator[Clai
     """Among each list of trials: every point over the first, and a point that is alone over nothing."""
     for trials in compared:
         first, *others = ([trial.id for trial in point]
-                          for point in order.grouped(trials, lambda trial: trial.point).values())
+                          for point in grouped(trials, lambda trial: trial.point).values())
         for contrast in [Contrast(each, first) for each in others] or [Contrast(first, [])]:
             yield Claim(f"the figure {sweep.figure.name}", figures=[sweep.figure.name], contrasts=[contrast],
                         y=(sweep.figure.y or [Claim.y])[0], precision=sweep.precision)

@@ -16,8 +16,7 @@ from ...formats.settings import REVISION
 from ...formats.text import InputError
 from ..config.options import Settings
 from . import cost
-from .order import grouped
-from .plan import Trial
+from .plan import Trial, grouped
 
 _SHORTEST_SLICE_MS = 10
 _SHORTEST_LEAD_IN_MS = 2
@@ -98,7 +97,7 @@ def _as_asked(trial: Trial, older_revisions: Collection[str]) -> Trial:
                                else slice_ms / _SLICE_OVER_LEAD_IN)
 
 
-def choose(trials: list[Trial], cpus: int, older_revisions: Collection[str] = ()) -> list[Trial]:
+def choose(trials: list[Trial], cpus: int, older_revisions: Collection[str]) -> list[Trial]:
     """The trials with their slices. What is compared is measured alike: one obstacle holds for its block."""
     points = list({trial.point: trial for trial in trials if not trial.simulation}.values())
     chosen = {trial.point: _as_asked(trial, older_revisions) for trial in points if "slice" in trial.settings}

@@ -5,7 +5,6 @@ them on nodes like it, each job into a folder of its own. This process merges th
 """
 
 import contextlib
-import dataclasses
 import math
 import shutil
 from collections.abc import Collection
@@ -16,8 +15,7 @@ from ...formats.text import InputError, counted, say
 from ..drivers.project import Project
 from ..execution import preview
 from ..machine import Site
-from ..planning.order import grouped
-from ..planning.plan import Trial
+from ..planning.plan import Trial, grouped
 from ..planning.planned_run import Run
 from ..storage import destination, sources, summary
 from ..storage.folder import Folder, MismatchError, lock
@@ -96,7 +94,7 @@ def _merge(run: Run, folder: Folder, exchange: Exchange, warnings: list[str]) ->
 def _prepare(local: Run, project: Project, cluster: Cluster, exchange: Exchange,
              locks: contextlib.ExitStack) -> tuple[Run, Folder]:
     """Merges what earlier jobs have left, and builds unless nothing remains to be run."""
-    request = dataclasses.replace(local.request, out_was_chosen=True)
+    request = local.request
     run, triples = local, {trial.triple for trial in local.trials}
     cluster.wait()
     exchange.remove("*.unlike")  # They may have been updated since.
