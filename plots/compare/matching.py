@@ -21,6 +21,9 @@ class Side:
     point: Series  # Of each trial.
     settings: DataFrame  # Of each point.
 
+    def settings_at(self, points: Series) -> DataFrame:
+        return self.settings.iloc[points].reset_index(drop=True)
+
 
 @dataclass
 class Matching:
@@ -42,14 +45,13 @@ class Matching:
 
     def places(self) -> Series:
         """For each pair, a number that it shares with those that differ only in their scheme."""
-        own = self.new.settings.iloc[self.pairs["new"]].reset_index(drop=True)
+        own = self.new.settings_at(self.pairs["new"])
         return own.groupby([name for name in own if not _is_incidental(name) and name not in
                             ("reclaimer", "free_policy", "htm", "options.threshold")], sort=False).ngroup()
 
     def differences(self) -> list[str]:
         """The settings in which points differ that were matched all the same, in words."""
-        new, old = (side.settings.iloc[self.pairs[name]].reset_index(drop=True)
-                    for name, side in (("new", self.new), ("old", self.old)))
+        new, old = self.new.settings_at(self.pairs["new"]), self.old.settings_at(self.pairs["old"])
         found = []
         for name in new.columns.drop(["binary_id", "ds_kind"]):
             if (differs := new[name] != old[name]).any():

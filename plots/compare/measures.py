@@ -17,7 +17,7 @@ from ..dataset import Dataset
 from . import matching, shifts
 from .changes import BETTER, STATUS, WORSE, Change, Comparison
 from .matching import Matching, Side
-from .shifts import NEW, OLD, Budget
+from .shifts import NEW, OLD
 
 # What may differ between the two sides, beyond what their rounds show, without counting as a change.
 DRIFT = 0.03
@@ -119,13 +119,12 @@ def _changes_of_ratio(logs: DataFrame, pairs: DataFrame, metric: str, error: flo
     kinds = [*groupings, "point", *nets]
     share = {kind: error * _WEIGHTS[kind] / sum(map(_WEIGHTS.__getitem__, kinds)) for kind in kinds}
     moved = shifts.Shifts(logs, pairs["scheme"])
-    tables = {level: moved.groups(group, Budget(0, share[level], drift), rounds_swing=not is_paired)
+    tables = {level: moved.groups(group, share[level], drift, rounds_swing=not is_paired)
               for level, group in groupings.items()}
-    tables["point"] = moved.points(Budget(share["point"], 0, drift))
+    tables["point"] = moved.points(share["point"], drift)
     net = {}
     if nets:
-        budget = Budget(share["net point"], share["net scheme"], drift * _NET_DRIFT)
-        net = dict(zip(("point", "scheme"), shifts.net_of_drift(logs, pairs, budget) or ()))
+        net = shifts.net_of_drift(logs, pairs, share["net point"], share["net scheme"], drift * _NET_DRIFT)
     # What can move the whole run can move any part of it.
     least_margin = tables["run"]["margin"].fillna(0).iat[0] if "run" in tables else 0
     mark = f" ({labels.phrase('simulated', machine)})" if (machine := pairs["simulated"].iat[0]) else ""
@@ -166,7 +165,7 @@ def _compare(new: Dataset, old: Dataset, where: str, is_paired: bool, drift: flo
                        matched.alone("old"), list(_warnings(new, old, matched)))
     if not found.matched:
         return found
-    settings = matched.new.settings.iloc[matched.pairs["new"]].reset_index(drop=True)
+    settings = matched.new.settings_at(matched.pairs["new"])
     pairs = matched.pairs.assign(place=matched.places(), scheme=settings["reclaimer"], ds=settings["ds"],
                                  simulated=settings["simulated"],
                                  words=[matched.words(matched.new, each) for each in matched.pairs["new"]])

@@ -2,9 +2,8 @@
 
 Trials come as a table with the columns `pair`, `run` (NEW or OLD), `round` and `y`, the logarithm of what was
 measured. Results have the columns `shift` and `margin`, which is NaN without repeated trials.
+An `error` is the chance that one of a result's intervals misses, and `drift` is added to every margin.
 """
-
-from typing import NamedTuple
 
 import numpy
 import pandas
@@ -16,13 +15,6 @@ from ..analysis import variances
 NEW, OLD = 1, -1
 
 _MOST_PASSES = 12
-
-
-class Budget(NamedTuple):
-    """The chances that one of the points' intervals misses, and that one of the groups' does."""
-    points: float
-    groups: float
-    drift: float  # Added to every margin.
 
 
 def paired(trials: DataFrame) -> DataFrame:
@@ -57,11 +49,11 @@ class Shifts:
             scatter = (self._shift - self._shift.groupby(schemes).transform("median")).abs().median()
             self._variance += max(0, (scatter / scipy.stats.norm.ppf(0.75)) ** 2 - self._variance.median())
 
-    def points(self, budget: Budget) -> DataFrame:
+    def points(self, error: float, drift: float) -> DataFrame:
         return DataFrame({"shift": self._shift,
-                          "margin": _margin(self._variance, self._freedom, budget.points) + budget.drift})
+                          "margin": _margin(self._variance, self._freedom, error) + drift})
 
-    def groups(self, group: Series, budget: Budget, rounds_swing: bool) -> DataFrame:
+    def groups(self, group: Series, error: float, drift: float, rounds_swing: bool) -> DataFrame:
         """The mean of each group's points. `rounds_swing` if what a round has in common is still in them."""
         group = group[self._shift.index]
         size = group.value_counts()
@@ -69,10 +61,10 @@ class Shifts:
         of_rounds, rounds_freedom = self._between_rounds(group, size)
         excess = (of_rounds - variance).clip(lower=0)  # It is known only as well as there are rounds.
         freedom = (variance + excess) ** 2 / (variance ** 2 / freedom + excess ** 2 / rounds_freedom)
-        margin = _margin(variance + excess, freedom, budget.groups)
+        margin = _margin(variance + excess, freedom, error)
         if rounds_swing:
-            margin = numpy.maximum(margin, _margin(of_rounds, rounds_freedom, budget.groups))
-        return DataFrame({"shift": self._shift.groupby(group).mean(), "margin": margin + budget.drift,
+            margin = numpy.maximum(margin, _margin(of_rounds, rounds_freedom, error))
+        return DataFrame({"shift": self._shift.groupby(group).mean(), "margin": margin + drift,
                           "points": size})
 
     def _between_rounds(self, group: Series, size: Series) -> tuple[Series, Series]:
@@ -103,20 +95,22 @@ def _less_the_others(trials: DataFrame, pairs: DataFrame, steady: Series, least:
     return net[net.groupby("pair")["run"].transform("nunique") == 2]
 
 
-def net_of_drift(trials: DataFrame, pairs: DataFrame, budget: Budget) -> tuple[DataFrame, DataFrame] | None:
-    """Of the points and of the schemes, against the other schemes that ran back to back with them.
+def net_of_drift(trials: DataFrame, pairs: DataFrame, point_error: float, scheme_error: float,
+                 drift: float) -> dict[str, DataFrame]:
+    """By level, "point" and "scheme": shifts against the other schemes that ran back to back with them.
 
     Those are the ones whose binary is the same, if only some are. Otherwise it takes two to outvote a scheme.
     What turns out to have moved leaves them, the largest move first.
     `pairs` has `place`, `scheme` and `same`.
     """
     known = pairs["same"].nunique() == 2
-    steady, found = pairs["same"] | (not known), None
+    steady = pairs["same"] | (not known)
     for _ in range(_MOST_PASSES):
         if (net := _less_the_others(trials, pairs, steady, 1 if known else 2)).empty:
-            return None
+            return {}
         shifts = Shifts(net, pairs["scheme"])
-        points, schemes = found = shifts.points(budget), shifts.groups(pairs["scheme"], budget, False)
+        points = shifts.points(point_error, drift)
+        schemes = shifts.groups(pairs["scheme"], scheme_error, drift, rounds_swing=False)
         # One that moved makes the others seem to, even while it is itself too noisy to show a change.
         places = pairs["place"][points.index]
         moved = points["shift"].abs()[steady[points.index]]
@@ -128,4 +122,4 @@ def net_of_drift(trials: DataFrame, pairs: DataFrame, budget: Budget) -> tuple[D
             steady &= pairs["scheme"] != wholly["shift"].abs().idxmax()
         else:
             break
-    return found
+    return {"point": points, "scheme": schemes}
