@@ -13,7 +13,7 @@ from experiments.formats import columns, results
 from experiments.formats.manifest import Claim, Manifest
 from experiments.formats.text import counted, replace_file
 
-from ..data import conditions, frames, mechanisms, observations
+from ..data import conditions, frames, labels, mechanisms, observations
 from .evidence import Evidence, weigh
 
 FILE_NAME = "verdicts.csv"
@@ -178,14 +178,12 @@ def add_predictions(findings: list[Finding], simulated: list[Finding]) -> None:
 
 
 def _line(experiment: str, finding: Finding) -> list[str]:
-    ours, worst, claim = finding.ours, finding.worst, finding.claim
-    numbers = [ours and ours.ratio, *(ours and ours.interval or (None, None)), worst and worst[1].ratio]
-    ratio, low, high, worst_ratio = (f"{number:.6g}" if isinstance(number, int | float) else ""
-                                     for number in numbers)
+    claim = finding.claim
+    worst = [finding.worst[0], labels.csv_number(finding.worst[1].ratio)] if finding.worst else ["", ""]
     controls = "; ".join(f"{name}: {found or 'no value'}" for name, found in finding.controls.items())
-    return [experiment, claim.name, finding.verdict, ratio, low, high, finding.reason, finding.test,
-            worst[0] if worst else "", worst_ratio, controls, claim.no_control, claim.y, claim.paper,
-            claim.text, " ".join(claim.mechanism_of)]
+    return [experiment, claim.name, finding.verdict, *labels.csv_estimate(finding.ours), finding.reason,
+            finding.test, *worst, controls, claim.no_control, claim.y, claim.paper, claim.text,
+            " ".join(claim.mechanism_of)]
 
 
 def write(folder: Path, findings: list[tuple[str, Finding]]) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from experiments.estimates import Estimate
 from experiments.formats import results
 from experiments.formats.text import one_line, replace_file, say
 
@@ -48,17 +47,12 @@ def show(found: Comparison) -> None:
         say(f"warning: {one_line(warning)}")
 
 
-def _numbers(estimate: Estimate | None) -> list[str]:
-    found = [estimate.ratio, *(estimate.interval or ())] if estimate else []
-    return [f"{number:.6g}" for number in found] + [""] * (3 - len(found))
-
-
 def write(folder: Path, comparisons: list[Comparison]) -> None:
     header = ["experiment", "level", "what", "y", "verdict", "ratio", "ratio_low", "ratio_high", "net",
               "net_low", "net_high", "remark", "smallest_change"]
     replace_file(folder / FILE_NAME, results.render([header, *(
-        [found.name, each.level, each.what, each.metric, each.verdict, *_numbers(each.ratio),
-         *_numbers(each.net), each.remark, "" if each.resolution is None else f"{each.resolution:.6g}"]
+        [found.name, each.level, each.what, each.metric, each.verdict, *labels.csv_estimate(each.ratio),
+         *labels.csv_estimate(each.net), each.remark, labels.csv_number(each.resolution)]
         for found in comparisons for each in found.changes)]))
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from experiments.estimates import Estimate
 from experiments.formats import columns
 from experiments.formats.notation import short
 from experiments.formats.settings import SETTINGS
@@ -33,6 +34,17 @@ def natural(*values: str) -> list[list[str | float]]:
     """A sort key under which 5i-5d comes before 50i-50d."""
     return [[float(part) if index % 2 else part
              for index, part in enumerate(re.split(r"([0-9]+(?:\.[0-9]+)?)", value))] for value in values]
+
+
+def csv_number(number: float | None) -> str:
+    return "" if number is None else f"{number:.6g}"
+
+
+def csv_estimate(estimate: Estimate | None) -> list[str]:
+    """The cells for a ratio and for the two ends of its interval."""
+    if not estimate:
+        return ["", "", ""]
+    return [csv_number(each) for each in (estimate.ratio, *(estimate.interval or (None, None)))]
 
 
 def axis(setting: str) -> str:

@@ -89,14 +89,12 @@ class HeatMap:
         return statistics.median(found) if found else None
 
     def table(self) -> list[list[str]]:
-        def number(value: float | None) -> str:
-            return "" if value is None else f"{value:.6g}"
-
         tiers = list(map(str, self.tiers)) or [""] * len(self.rows)
         return [["series", "workload", "column", "state", "speed_pct", "garbage", "not_steady",
                  "tied_with_best", "tier"],
-                *([row.label, column.group, column.label, cell.state, number(cell.speed),
-                   number(cell.garbage), "yes" if cell.unsteady else "", "yes" if cell.is_tied else "", tier]
+                *([row.label, column.group, column.label, cell.state, labels.csv_number(cell.speed),
+                   labels.csv_number(cell.garbage), "yes" if cell.unsteady else "",
+                   "yes" if cell.is_tied else "", tier]
                   for row, tier in zip(self.rows, tiers)
                   for column in self.columns for cell in [column.cells[row.label]])]
 
