@@ -38,8 +38,7 @@ class Standing:
 def _logs(section: Section, metric: str) -> DataFrame:
     """A row for each place and round, and a column for each series of the current code, by its label."""
     layout, trials = section.layout, section.trials
-    label = {point.number: series.label for panel in layout.panels
-             for series, line in panel.points.items() for point in line}
+    label = {point.number: series.label for _, series, points in layout.lines for point in points}
     values = observations.comparable(trials, metric).where(trials["revision"] == "")
     table = DataFrame({"place": layout.grouping.number.map(layout.places(layout.panels)),
                        "round": observations.reported(trials, "trial").fillna(0),

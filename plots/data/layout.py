@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas
@@ -63,6 +63,7 @@ class Panel:
 @dataclass
 class Layout:
     x: str
+    x_is_series: bool  # Whether x is the setting that names the series.
     xs: list[str]  # Empty text stands for the schemes that do not have the setting.
     x_names: dict[str, str]
     series: list[Series]
@@ -76,6 +77,10 @@ class Layout:
     @property
     def numeric(self) -> bool:
         return any(self.xs) and all(labels.is_number(x) for x in self.xs if x) and self.x != "pin"
+
+    @property
+    def lines(self) -> list[tuple[Panel, Series, list[Point]]]:
+        return [(panel, series, points) for panel in self.panels for series, points in panel.points.items()]
 
     def places(self, panels: list[Panel]) -> dict[int, int]:
         """For the number of each point in the panels, one that it shares with those it is compared to."""
@@ -129,8 +134,7 @@ def arrange(figure: Figure, trials: DataFrame) -> Layout:
 
     ids, rank = column(kinds, "trial_id").astype(object), _ranks(figure, kinds)
     variants = _variants(kinds, of_series, [*split, by], x, also_by)
-    lines, series = _series(DataFrame({"name": column(kinds, by).astype(object), "id": ids, "rank": rank,
-                                       "variant": pandas.Series(variants, dtype=object)}), by, figure)
+    lines, series = _series(list(zip(column(kinds, by), variants)), ids, rank, by, figure)
     places = DataFrame({"panel": numbered(kinds, split), "line": lines, "x": column(kinds, x).astype(object)})
     point = places.groupby(list(places), sort=False).ngroup()
     grouping = Grouping(trials, pandas.Series(point.to_numpy()[kind], trials.index),
@@ -152,7 +156,7 @@ def arrange(figure: Figure, trials: DataFrame) -> Layout:
     if any(name == "free_policy" for variant in variants for name, _ in variant):
         plain, = names.words(ids[kinds["free_policy"] == "batch"],
                              {"free_policy": labels.phrase("free_policy", "batch")})
-    return Layout(x=x, xs=xs, x_names=x_names, series=series, plain=plain,
+    return Layout(x=x, x_is_series=x == by, xs=xs, x_names=x_names, series=series, plain=plain,
                   panels=[panels[key] for key in keys],
                   columns=min(figure.columns, len(keys)) or _columns(keys),
                   shared="; ".join(filter(None, [_shared(kinds, settings, tied),
@@ -199,15 +203,12 @@ def _variants(trials: DataFrame, settings: list[str], line: list[str], x: str,
     return [tuple(each.items()) for each in found]
 
 
-def _series(kinds: DataFrame, by: str, figure: Figure) -> tuple[list[int], list[Series]]:
-    """Each trial's place among the series, and those in their order.
-
-    `kinds` has the columns name, variant, id and rank.
-    """
-    own_keys = list(zip(kinds["name"], kinds["variant"]))
+def _series(own_keys: list[tuple[str, Variant]], own_ids: Iterable[str], own_ranks: Iterable[float], by: str,
+            figure: Figure) -> tuple[list[int], list[Series]]:
+    """Each trial's place among the series, and those in their order. A key is a name and a variant."""
     ids: dict[tuple[str, Variant], list[str]] = {}
     ranks: dict[tuple[str, Variant], float] = {}
-    for key, trial_id, rank in zip(own_keys, kinds["id"], kinds["rank"]):
+    for key, trial_id, rank in zip(own_keys, own_ids, own_ranks):
         ids.setdefault(key, []).append(trial_id)
         ranks[key] = min(rank, ranks.get(key, math.inf))
     # Variants are numbered in this order and not in the file's, so that each looks the same in every figure.

@@ -10,7 +10,7 @@ from . import observations
 from .layout import Layout
 
 
-def _idle_groups(trials: DataFrame, event: str, group: Series) -> list[object]:
+def _idle_groups(trials: DataFrame, event: str, group: Series) -> list[int]:
     """The groups that count the event, and in whose valid trials it never happened."""
     totals = observations.measured(trials, f"events.{event}").groupby(group).sum(min_count=1)
     return list(totals.index[totals == 0])
@@ -20,16 +20,14 @@ def idle_lines(figure: Figure, layout: Layout) -> Iterator[tuple[str, list[str]]
     """For each line of a panel at none of whose points a required event happened: why, and its trials."""
     if not figure.requires:
         return
-    lines = [(panel, series, points) for panel in layout.panels for series, points in panel.points.items()]
-    trials = layout.grouping.trials
+    lines, trials = layout.lines, layout.grouping.trials
     line_of = layout.grouping.number.map({point.number: index for index, (*_, points) in enumerate(lines)
                                           for point in points})
     for event in figure.requires:
-        idle = _idle_groups(trials, event, line_of)
-        for index, (panel, series, _) in enumerate(lines):
-            if index in idle:
-                where = f" on {panel.title}" if panel.title else ""
-                yield f"{series.label} had no {event}{where}", list(trials["trial_id"][line_of == index])
+        for index in _idle_groups(trials, event, line_of):
+            panel, series, _ = lines[index]
+            where = f" on {panel.title}" if panel.title else ""
+            yield f"{series.label} had no {event}{where}", list(trials["trial_id"][line_of == index])
 
 
 def idle_schemes(trials: DataFrame, events: Iterable[str]) -> Iterator[str]:

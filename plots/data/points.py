@@ -1,5 +1,6 @@
 """The trials of a figure, grouped into points, and what each point amounts to."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,8 +29,7 @@ class Grouping:
         self.trials, self.number, self._per = trials, number, per or {}
         counts = trials[["ok", "failed", "full", "unsteady", "lost_time"]].groupby(number).sum()
         self.counts: list[list[int]] = counts.to_numpy().tolist()
-        self._summaries: dict[str, list[Summary | None]] = {}
-        self._margins: dict[str, list[float]] = {}
+        self.summaries, self.margins = functools.cache(self._summaries), functools.cache(self._margins)
 
     def values(self, metric: str) -> Series:
         found = observations.measured(self.trials, metric)
@@ -42,20 +42,20 @@ class Grouping:
         """The words for those values, and what to divide them by."""
         return labels.metric(metric, largest, self._per.get(metric, ""))
 
-    def summaries(self, metric: str) -> list[Summary | None]:
-        if metric not in self._summaries:
-            table = self.values(metric).groupby(self.number).agg(["mean", "min", "max"])
-            self._summaries[metric] = [None if math.isnan(each[0]) else Summary(*each)
-                                       for each in table.to_numpy().tolist()]
-        return self._summaries[metric]
+    def by_round(self, values: Series) -> DataFrame:
+        """The trials' values, with a row for each round and a column for each point by its number."""
+        rounds = observations.reported(self.trials, "trial").fillna(0)
+        return values.groupby([rounds.rename("round"), self.number.rename("point")]).mean().unstack()
 
-    def margins(self, metric: str) -> list[float]:
+    def _summaries(self, metric: str) -> list[Summary | None]:
+        table = self.values(metric).groupby(self.number).agg(["mean", "min", "max"])
+        return [None if math.isnan(each[0]) else Summary(*each) for each in table.to_numpy().tolist()]
+
+    def _margins(self, metric: str) -> list[float]:
         """Half the width of the 95% interval of each mean, or 0 for a single trial."""
-        if metric not in self._margins:
-            values = self.values(metric).groupby(self.number)
-            margins = scipy.stats.t.isf(ERROR / 2, values.count() - 1) * values.sem()
-            self._margins[metric] = numpy.nan_to_num(margins).tolist()
-        return self._margins[metric]
+        values = self.values(metric).groupby(self.number)
+        margins = scipy.stats.t.isf(ERROR / 2, values.count() - 1) * values.sem()
+        return [float(each) for each in numpy.nan_to_num(margins)]
 
 
 @dataclass(slots=True)

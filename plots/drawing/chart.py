@@ -67,7 +67,7 @@ def _idle(figure: Figure, layout: Layout) -> str:
 def footnote(figure: Figure, layout: Layout, metrics: list[str], panels: list[Panel],
              brief: bool = False) -> str:
     """The settings, the method and any warnings. An image has them in brief, and a caption in full."""
-    sizes = [point.ok for panel in layout.panels for points in panel.points.values() for point in points]
+    sizes = [point.ok for *_, points in layout.lines for point in points]
     least, most = min((size for size in sizes if size), default=0), max(sizes)
     number = str(most) if least == most else f"{least} to {most}"
     bars = "span least to most" if figure.error_bars == RANGE else "are 95% intervals"
@@ -95,7 +95,7 @@ def _hatchings(shown: list[Series], painter: Painter) -> list[framing.Entry]:
     """Where the x axis names the series, the legend need only say what each hatching means."""
     layout = painter.layout
     meanings = {(each.variant, ", ".join(each.details) or layout.plain) for each in shown}
-    if (painter.draws_lines() or layout.x != (painter.figure.series or ["reclaimer"])[0]
+    if (painter.draws_lines() or not layout.x_is_series
             or not 1 < len(meanings) == len(dict(meanings)) < len(shown)):
         return []
     return [framing.Entry(Patch(**painter.palette.bar("", variant, _NEUTRAL)), text)

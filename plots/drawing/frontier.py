@@ -68,7 +68,7 @@ def at_equal_garbage(layout: Layout, metric: str) -> list[list[str]]:
     curves = [(panel.title, series.label,
                sorted((each for each in _curve(points, metric) if not each.point.unsteady),
                       key=lambda each: each.nodes))
-              for panel in layout.panels for series, points in panel.points.items()]
+              for panel, series, points in layout.lines]
     places = [each for *_, curve in curves for each in curve]
     powers = [math.ceil(math.log10(each.nodes)) for each in places] or [0]
     levels = [10 ** power for power in range(min(powers), max(powers) + 1)]

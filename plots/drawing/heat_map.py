@@ -122,11 +122,8 @@ def _columns(section: Section, rows: list[Series], run: Manifest) -> list[Column
     layout, figure = section.layout, section.figure
     skipped = {(each.ds, each.reclaimer) for each in run.skipped}
     names = [panel.title.partition(", ")[0] for panel in layout.panels]
-    xs: list[str | None] = [None] if layout.x == (figure.series or ["reclaimer"])[0] else [*layout.xs]
-    speeds = DataFrame({"round": observations.reported(section.trials, "trial").fillna(0),
-                        "point": layout.grouping.number,
-                        "speed": observations.comparable(section.trials, figure.y[0])}
-                       ).groupby(["round", "point"])["speed"].mean().unstack()
+    xs: list[str | None] = [None] if layout.x_is_series else [*layout.xs]
+    speeds = layout.grouping.by_round(observations.comparable(section.trials, figure.y[0]))
     found = []
     for (panel, name), x in itertools.product(zip(layout.panels, names), xs):
         label = name if names.count(name) == 1 else panel.title

@@ -33,11 +33,8 @@ class RelativePainter(Painter):
     @cached_property
     def _logs(self) -> DataFrame:
         """A row for each round, and a column for each point by its number."""
-        trials = self.layout.grouping.trials
-        speeds = observations.comparable(trials, self.metric.removeprefix(PREFIX))
-        return DataFrame({"round": observations.reported(trials, "trial").fillna(0),
-                          "point": self.layout.grouping.number,
-                          "log": numpy.log(speeds.where(speeds > 0))}).pivot_table("log", "round", "point")
+        speeds = observations.comparable(self.layout.grouping.trials, self.metric.removeprefix(PREFIX))
+        return self.layout.grouping.by_round(numpy.log(speeds.where(speeds > 0)))
 
     def _baseline(self, panel: Panel, x: str) -> Point | None:
         """The baseline's plainest line serves. A level one, or a bar for the scheme, serves at every x."""
@@ -49,7 +46,7 @@ class RelativePainter(Painter):
         return None
 
     def _ratio(self, point: Point, baseline: Point | None) -> Summary | None:
-        if not baseline or not {point.number, baseline.number} <= set(self._logs):
+        if not baseline:
             return None
         logs = (self._logs[point.number] - self._logs[baseline.number]).dropna()
         if logs.empty:
@@ -62,7 +59,7 @@ class RelativePainter(Painter):
     @cached_property
     def _ratios(self) -> dict[int, Summary | None]:
         return {point.number: self._ratio(point, self._baseline(panel, point.x))
-                for panel in self.layout.panels for line in panel.points.values() for point in line}
+                for panel, _, points in self.layout.lines for point in points}
 
     def _bar(self, axes: Axes, x: float, width: float, series: Series, height: float) -> None:
         axes.bar(x, height - 1, width, bottom=1, **self.bar(series))

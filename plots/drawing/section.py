@@ -65,12 +65,10 @@ class Section:
         units = {name: grouping.label(name, grouping.values(name).fillna(0).max()) for name in self.metrics}
         x, ended = self.layout.x, tallies(self.trials, grouping.number)
         lines = [["Panel", "Series", labels.axis(x), "Trials", *(unit[0] for unit in units.values())]]
-        for panel in self.layout.panels:
-            for series, points in panel.points.items():
-                lines += [[panel.title, series.label, self.layout.x_names[point.x], ended[point.number],
-                           *(_spread(point.summary(name), unit[1]) for name, unit in units.items())]
-                          for point in points]
-        if x == (self.figure.series or ["reclaimer"])[0]:  # The column of x would repeat that of the series.
+        lines += [[panel.title, series.label, self.layout.x_names[point.x], ended[point.number],
+                   *(_spread(point.summary(name), unit[1]) for name, unit in units.items())]
+                  for panel, series, points in self.layout.lines for point in points]
+        if self.layout.x_is_series:  # The column of x would repeat that of the series.
             return [line[:2] + line[3:] for line in lines]
         return lines
 

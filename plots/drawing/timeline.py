@@ -50,20 +50,19 @@ class Trace:
 def traces(layout: Layout, folder: Path) -> list[Trace]:
     """The first trace of each point."""
     found = []
-    for panel in layout.panels:
-        for series, points in panel.points.items():
-            for point in points:
-                trials = point.trials
-                order = observations.reported(trials, "trial").fillna(0).sort_values(kind="stable").index
-                loaded = (timeline.read(folder, each) for each in trials["trial_id"][order][trials["ok"]])
-                crowded = float(trials["threads"].iat[0] or 0) > (panel.cpus or math.inf)
-                x = labels.phrase(layout.x, point.x) if layout.x != "reclaimer" else ""
-                if crowded and layout.x == "threads":
-                    x += " (oversubscribed)"
-                statuses = sorted(set(trials.loc[~trials["ok"], "status"]))
-                title = ", ".join(filter(None, [series.label, panel.title, x]))
-                found.append(Trace(title, series.name, crowded, next(filter(None, loaded), None),
-                                   ", ".join(statuses)))
+    for panel, series, points in layout.lines:
+        for point in points:
+            trials = point.trials
+            order = observations.reported(trials, "trial").fillna(0).sort_values(kind="stable").index
+            loaded = (timeline.read(folder, each) for each in trials["trial_id"][order][trials["ok"]])
+            crowded = float(trials["threads"].iat[0] or 0) > (panel.cpus or math.inf)
+            x = labels.phrase(layout.x, point.x) if layout.x != "reclaimer" else ""
+            if crowded and layout.x == "threads":
+                x += " (oversubscribed)"
+            statuses = sorted(set(trials.loc[~trials["ok"], "status"]))
+            title = ", ".join(filter(None, [series.label, panel.title, x]))
+            found.append(Trace(title, series.name, crowded, next(filter(None, loaded), None),
+                               ", ".join(statuses)))
     return found
 
 
