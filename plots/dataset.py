@@ -62,10 +62,7 @@ class Dataset:
 
     def _unused_mechanisms(self, claim: Claim) -> dict[str, list[str]]:
         """The lines of its figures in which a required mechanism never ran."""
-        names = {each.name for each in self.manifest.figures if each.requires and each.name in claim.figures}
-        if not names:
-            return {}
-        return {reason: ids for each in self.sections if each.figure.name in names
+        return {reason: ids for each in self.sections if each.figure.name in claim.figures
                 for reason, ids in each.idle.items()}
 
     def draw(self, out: Path) -> None:

@@ -29,13 +29,9 @@ def _in_words(name: str, value: str) -> str:
     return f"with {name}={value}, not as asked"
 
 
-def fallback_remarks(trials: DataFrame) -> Iterator[str]:
+def remarks(trials: DataFrame) -> Iterator[str]:
     table = DataFrame({"scheme": trials["reclaimer"].astype(object), "cell": fallbacks(trials)})
     for scheme, cell in table[table["cell"] != ""].drop_duplicates().to_numpy():
         yield f"{scheme} ran " + " and ".join(_in_words(*each) for each in columns.unpack(cell).items())
-
-
-def remarks(trials: DataFrame) -> Iterator[str]:
-    yield from fallback_remarks(trials)
     if count := int(trials["lost_time"].sum()):
         yield f"{count:,} of {counted(len(trials), 'trial')} lost over a tenth of the time"

@@ -1,8 +1,6 @@
 """A figure of lines or bars: its panels, its legend and its footnote."""
 
 import math
-from collections.abc import Iterator
-from pathlib import Path
 
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
@@ -22,10 +20,6 @@ EMULATED = "Emulated HTM says nothing about the speed of hardware."
 
 _DAGGER = "\u2020"
 _NEUTRAL = "#555555"
-
-
-def save(figure: Figure, layout: Layout, metric: str, palette: style.Palette, stem: Path) -> Iterator[Path]:
-    return framing.save(layout.panels, lambda panels: draw(figure, layout, metric, palette, panels), stem)
 
 
 def painter_of(figure: Figure, metric: str) -> type[Painter]:

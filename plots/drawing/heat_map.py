@@ -5,6 +5,7 @@ import math
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -144,7 +145,7 @@ def _columns(section: Section, rows: list[Series], run: Manifest) -> list[Column
 
 
 def _sort_rows(grid: HeatMap) -> None:
-    grid.rows.sort(key=lambda row: (-(grid.median(row, _speed) or 0), labels.natural(row.label)))
+    grid.rows.sort(key=lambda row: (-(grid.median(row, attrgetter("speed")) or 0), labels.natural(row.label)))
     medians = pandas.concat([column.rounds for column in grid.columns]).groupby(level=0).median()
     if len(medians) > 1:
         tiers = ties.tiers(medians)
@@ -165,14 +166,6 @@ def arrange(sections: list[Section], run: Manifest) -> HeatMap | None:
                    " or ".join(dict.fromkeys(labels.metric(section.figure.y[1], 0)[0] for section in own)))
     _sort_rows(grid)
     return grid
-
-
-def _speed(cell: Cell) -> float | None:
-    return cell.speed
-
-
-def _garbage(cell: Cell) -> float | None:
-    return cell.garbage
 
 
 def _speed_look(percent: float) -> tuple[str, float]:
@@ -209,7 +202,7 @@ def places_of(shown: list[Column]) -> list[float]:
 
 def paint_half(axes: Axes, grid: HeatMap, shown: list[Column], of_speed: bool, cell_inches: float) -> int:
     """The medians are those of all columns. Returns the number of lines that the groups' names take."""
-    measure, look = (_speed, _speed_look) if of_speed else (_garbage, _garbage_look)
+    measure, look = (attrgetter("speed"), _speed_look) if of_speed else (attrgetter("garbage"), _garbage_look)
     places = places_of(shown)
     for y, row in enumerate(grid.rows):
         median = grid.median(row, measure)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from pandas import DataFrame
@@ -14,7 +14,7 @@ from experiments.formats.text import replace_file, say
 from ..data import labels, layout, mechanisms, observations
 from ..data.layout import Layout
 from ..data.points import Summary, tallies
-from . import chart, frontier, relative, style, timeline
+from . import chart, framing, frontier, relative, style, timeline
 
 _FROM_PERF = ("flush_time_pct", "lock_time_pct")
 
@@ -103,11 +103,13 @@ def save(section: Section, palette: style.Palette, source: Path, out: Path) -> N
     if figure.kind == "table":
         replace_file(out / f"{figure.name}-table.csv", results.render(section.table()))
     elif figure.kind in TIMELINE_KINDS:
-        section.images += timeline.save(figure, section.layout, timeline.traces(section.layout, source),
-                                        palette, out / f"{figure.name}-{figure.kind}")
+        section.images += framing.save(timeline.traces(section.layout, source),
+                                       partial(timeline.draw, figure, section.layout, palette=palette),
+                                       out / f"{figure.name}-{figure.kind}")
     elif figure.kind != HEAT_MAP:  # Those share one image.
         for metric in section.drawn:
             stem = f"{figure.name}-{re.sub(r'[^a-z0-9]+', '_', metric)}"
-            section.images += chart.save(figure, section.layout, metric, palette, out / stem)
+            draw = partial(chart.draw, figure, section.layout, metric, palette)
+            section.images += framing.save(section.layout.panels, draw, out / stem)
     if section.at_equal_garbage:
         replace_file(out / f"{figure.name}-equal_garbage.csv", results.render(section.at_equal_garbage))

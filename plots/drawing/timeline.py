@@ -1,7 +1,6 @@
 """Figures of single trials, from their traces: timelines of frees, and garbage by epoch."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,11 +63,6 @@ def traces(layout: Layout, folder: Path) -> list[Trace]:
             found.append(Trace(title, series.name, crowded, next(filter(None, loaded), None),
                                ", ".join(statuses)))
     return found
-
-
-def save(figure: Figure, layout: Layout, panels: list[Trace], palette: style.Palette,
-         stem: Path) -> Iterator[Path]:
-    return framing.save(panels, lambda some: draw(figure, layout, some, palette), stem)
 
 
 def span(panels: list[Trace], event: str) -> float:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -35,7 +35,7 @@ class Plate(NamedTuple):
     note: str  # For its caption.
 
 
-def _evenly(items: Sequence[_Item], most: int, step: int = 1) -> list[Sequence[_Item]]:
+def _evenly(items: list[_Item], most: int, step: int = 1) -> list[list[_Item]]:
     """In as few runs as have at most so many, of like length and a multiple of `step`."""
     size = step * math.ceil(len(items) / math.ceil(len(items) / most) / step) if items else 1
     return [items[start:start + size] for start in range(0, len(items), size)]
@@ -99,9 +99,9 @@ def timelines(section: Section, source: Path, palette: style.Palette, venue: Ven
     row_height = 0.72 * timeline.row_inches(figure, traces)
     for own in _evenly(traces, columns * max(int(venue.height / row_height), 1), columns):
         canvas = framing.blank(venue.page if columns > 1 else venue.column, 0)
-        timeline.paint(canvas, figure, list(own), columns, palette)
+        timeline.paint(canvas, figure, own, columns, palette)
         framing.frame_bare(canvas, math.ceil(len(own) / columns) * row_height,
-                           timeline.legend(figure, list(own), palette))
+                           timeline.legend(figure, own, palette))
         yield Plate(canvas, timeline.footnote(section.layout))
 
 
@@ -109,10 +109,9 @@ def heat_maps(grid: heat_map.HeatMap, venue: Venue) -> Iterator[Plate]:
     """Speed and then garbage, each in as many parts as the page's width calls for."""
     room = venue.page - 0.2 - max(len(row.label) for row in grid.rows) / framing.characters(1)
     fitting = (parts for most in range(len(grid.columns), 0, -1) for parts in [_evenly(grid.columns, most)]
-               if most == 1 or all(_CELL_INCHES[0] * (heat_map.places_of(list(each))[-1] + 1) <= room
+               if most == 1 or all(_CELL_INCHES[0] * (heat_map.places_of(each)[-1] + 1) <= room
                                    for each in parts))
-    parts = [list(each) for each in next(fitting)]
-    for title, shown in itertools.product((heat_map.SPEED, grid.garbage), parts):
+    for title, shown in itertools.product((heat_map.SPEED, grid.garbage), next(fitting)):
         canvas = framing.blank(venue.page, 0)
         lines = heat_map.paint_half(canvas.add_subplot(), grid, shown, title is heat_map.SPEED,
                                     room / (heat_map.places_of(shown)[-1] + 1))

@@ -18,13 +18,14 @@ def resolve(files: Iterable[str], shipped: Mapping[str, str], declared: Mapping[
     derives from it, inherits that name by accident.
     """
     wanted = {file: one_line(declared.get(file, "")) or shipped.get(file, file) for file in files}
-    for file, name in list(wanted.items()):
+    found = dict(wanted)
+    for file, name in wanted.items():
         others = {each for other, own in (*shipped.items(), *wanted.items()) if other != file
                   for each in (other, own)}
         if name in others and name not in (file, shipped.get(file)):
             say(f"warning: the display name of {file}, {name!r}, is another's too, so it is not used")
-            declared = {other: own for other, own in declared.items() if other != file}
-    return {file: one_line(declared.get(file, "")) or shipped.get(file, file) for file in wanted}
+            found[file] = shipped.get(file, file)
+    return found
 
 
 def displayed(dataset: Dataset) -> tuple[Dataset, dict[str, str]]:
