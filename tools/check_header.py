@@ -50,6 +50,10 @@ class Class(NamedTuple):
     members: list[Member]
 
 
+def _stripped(text: str) -> str:
+    return _DECORATION.sub(" ", _NOT_CODE.sub(" ", text))
+
+
 def code_of(header: Path, seen: set[Path]) -> str:
     """Without comments and literals, and with what it includes from outside common/."""
     if header in seen or not header.is_file():
@@ -58,7 +62,7 @@ def code_of(header: Path, seen: set[Path]) -> str:
     text = header.read_text(errors="replace")
     included = [folder / name for name in re.findall(r'#\s*include\s*"(?!common/)([^"]+)"', text)
                 for folder in (Path(), header.parent)]
-    return "".join(code_of(each, seen) for each in included) + _DECORATION.sub(" ", _NOT_CODE.sub(" ", text))
+    return "".join(code_of(each, seen) for each in included) + _stripped(text)
 
 
 def _member(declaration: str, is_public: bool) -> Member | None:
@@ -152,7 +156,7 @@ def slips_in_hooks(header: Path) -> Iterator[str]:
 def slips_in_name(header: Path) -> Iterator[str]:
     """Only for a header that has failed to compile, since a macro can hide a declaration."""
     declaration = rf"\bnamespace\s+smr\b.*\b(class|struct|using)\s+{re.escape(header.stem)}\b"
-    own = _DECORATION.sub(" ", _NOT_CODE.sub(" ", header.read_text(errors="replace")))
+    own = _stripped(header.read_text(errors="replace"))
     only_includes = not re.search(r"\b(class|struct|using)\b", own)
     if not re.search(declaration, code_of(header, set()) if only_includes else own, re.S):
         yield f"its class must be named `{header.stem}`, like the file, and be in `namespace smr`."

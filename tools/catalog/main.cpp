@@ -49,14 +49,15 @@ family family_of(const scheme_traits& traits) {
   return {traits.protection(), traits.restart(), traits.needs_recovery, traits.needs_frontier};
 }
 
-// Greedily picks pairs until every scheme and every structure has one. With `each_family`, a structure gets
-// one in each family.
-std::vector<pairing> covering_pairs(bool each_family) {
+family one_family(const scheme_traits&) { return {}; }
+
+// Greedily picks pairs until every scheme has one, and every structure has one in each family.
+std::vector<pairing> covering_pairs(family (*classify)(const scheme_traits&)) {
   const std::vector<pairing> candidates = testable_pairs();
   std::map<std::string_view, int> scheme_uses;
   std::set<std::pair<std::string_view, family>> covered;
-  const auto need_of = [each_family](const pairing& pair) {
-    return std::pair(pair.structure.name, each_family ? family_of(pair.scheme.traits) : family{});
+  const auto need_of = [classify](const pairing& pair) {
+    return std::pair(pair.structure.name, classify(pair.scheme.traits));
   };
   const auto gain = [&](const pairing& pair) {
     // A scheme that frees nothing says little about a structure.
@@ -167,8 +168,8 @@ int run(std::string_view command) {
   if (command == "list") return print_list();
   if (command == "describe") return print_description();
   if (command == "pairs") return print_names(testable_pairs());
-  if (command == "cover") return print_names(covering_pairs(true));
-  if (command == "headers") return print_names(covering_pairs(false));
+  if (command == "cover") return print_names(covering_pairs(family_of));
+  if (command == "headers") return print_names(covering_pairs(one_family));
   std::cerr << "usage: catalog list|describe|pairs|cover|headers\n";
   return 2;
 }
