@@ -91,11 +91,8 @@ row simulated_row(const triple& subject, const options& chosen, const result& fo
                                       {"rmws_per_op", sum.updates},
                                       {"signals_per_op", sum.signals},
                                       {"membarriers_per_op", sum.membarriers}}) {
-    std::array<char, 32> text{};
-    if (operations != 0)
-      std::snprintf(text.data(), text.size(), "%.8f",
-                    static_cast<double>(count) / static_cast<double>(operations));
-    cells.insert(cells.end() - 2, {column, text.data(), true});
+    const std::string text = operations != 0 ? printed("%.8f", ratio(count, operations)) : "";
+    cells.insert(cells.end() - 2, {column, text, true});
   }
   return cells;
 }

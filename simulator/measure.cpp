@@ -159,10 +159,7 @@ class simulated_phase {
       const std::uint64_t at_ns = now() - start_ns_;
       const std::int64_t nodes =
           std::max<std::int64_t>(context_.target.garbage() - before_warmup_.garbage, 0);
-      found_.garbage.add(at_ns, nodes);
-      steadiness_.add(at_ns, nodes);
-      found_.thread_peak =
-          std::max(found_.thread_peak, std::min(context_.target.most_garbage_of_a_seat(), nodes));
+      found_.add_garbage_sample(at_ns, nodes, context_.target);
       progress_.mark(at_ns, ops_so_far_);
       if (!chosen_.duration_ns) continue;
       if (at_ns >= *chosen_.duration_ns) return;
@@ -179,10 +176,9 @@ class simulated_phase {
     found_.count_reclamation(before_, context_.target.totals());
     found_.seats = context_.target.seats();
     const std::int64_t garbage = context_.target.garbage() - before_warmup_.garbage;
-    if (found_.retired != 0 && !leaks(context_.subject, chosen_))
-      found_.steady = steadiness_.kept_up(found_.elapsed_ns, found_.retired, garbage, watch_.usual_garbage());
+    if (!leaks(context_.subject, chosen_)) found_.judge_steadiness(garbage, watch_.usual_garbage());
     if (const double first_half = progress_.ops_by(found_.elapsed_ns / 2); first_half != 0)
-      found_.drift = static_cast<double>(ops_so_far_) / first_half - 1;
+      found_.drift = ratio(ops_so_far_, first_half) - 1;
   }
 
   trial_context& context_;
@@ -203,7 +199,6 @@ class simulated_phase {
   std::uint64_t stalls_ = 0;
   std::size_t workers_done_ = 0;
   cycle_watch watch_{chosen_.threads};
-  steadiness steadiness_;
   progress_log progress_;
   measurement found_;
 };

@@ -1,5 +1,7 @@
-// The clocks that the driver reads.
+// The clocks that the driver reads, and the arithmetic on their readings.
 #pragma once
+
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <cstdint>
@@ -10,6 +12,20 @@ namespace smr::detail::bench {
 inline constexpr std::uint64_t microsecond = 1000;
 inline constexpr std::uint64_t millisecond = 1000 * microsecond;
 inline constexpr std::uint64_t second = 1000 * millisecond;
+
+inline std::uint64_t minus_or_zero(std::uint64_t from, std::uint64_t amount) {
+  return from - std::min(from, amount);
+}
+
+double ratio(auto numerator, auto denominator) {
+  return static_cast<double>(numerator) / static_cast<double>(denominator);
+}
+
+inline rusage usage_of_this_thread() {
+  rusage usage{};
+  getrusage(RUSAGE_THREAD, &usage);
+  return usage;
+}
 
 inline std::uint64_t read_ns(clockid_t clock) {
   timespec time{};
@@ -42,8 +58,8 @@ inline std::uint64_t reading_cost(auto clock) {
 class cpu_share_meter {
  public:
   [[nodiscard]] double so_far() const {
-    const auto thread_ns = static_cast<double>(read_ns(CLOCK_THREAD_CPUTIME_ID) - thread_ns_);
-    return thread_ns / std::max(static_cast<double>(process_ns()), 1.0);
+    const std::uint64_t thread_ns = read_ns(CLOCK_THREAD_CPUTIME_ID) - thread_ns_;
+    return ratio(thread_ns, std::max(process_ns(), 1UL));
   }
   [[nodiscard]] std::uint64_t process_ns() const { return read_ns(CLOCK_PROCESS_CPUTIME_ID) - process_ns_; }
 
@@ -51,9 +67,5 @@ class cpu_share_meter {
   std::uint64_t process_ns_ = read_ns(CLOCK_PROCESS_CPUTIME_ID);
   std::uint64_t thread_ns_ = read_ns(CLOCK_THREAD_CPUTIME_ID);
 };
-
-inline std::uint64_t minus_or_zero(std::uint64_t from, std::uint64_t amount) {
-  return from - std::min(from, amount);
-}
 
 }  // namespace smr::detail::bench

@@ -1,8 +1,6 @@
 // Sampling the garbage of a running domain.
 #pragma once
 
-#include <sys/resource.h>
-
 #include <algorithm>
 #include <cstdint>
 #include <optional>
@@ -18,8 +16,7 @@ inline std::uint64_t longest_true_sample_ns(std::size_t seats) { return (50 + 2 
 // Returns `sum()`, unless the thread lost its CPU during each of a few attempts.
 std::optional<std::int64_t> undisturbed(std::size_t seats, auto sum) {
   const auto switches = [] {
-    rusage usage{};
-    getrusage(RUSAGE_THREAD, &usage);
+    const rusage usage = usage_of_this_thread();
     return usage.ru_nvcsw + usage.ru_nivcsw;
   };
   for (int attempt = 0; attempt < 3; ++attempt) {

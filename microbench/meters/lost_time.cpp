@@ -1,35 +1,26 @@
 #include "microbench/meters/lost_time.hpp"
 
 #include <fcntl.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
-#include <cstdlib>
-#include <cstring>
 #include <map>
 
 #include "microbench/meters/clock.hpp"
+#include "microbench/meters/memory.hpp"
 
 namespace smr::detail::bench {
 namespace {
 
-std::uint64_t sleeps_of_this_thread() {
-  rusage usage{};
-  getrusage(RUSAGE_THREAD, &usage);
-  return static_cast<std::uint64_t>(usage.ru_nvcsw);
-}
+std::uint64_t sleeps_of_this_thread() { return static_cast<std::uint64_t>(usage_of_this_thread().ru_nvcsw); }
 
 // The second number of the file. A worker reads it, so this allocates nothing.
 std::uint64_t queued_ns_of_this_thread() {
   const int file = open("/proc/thread-self/schedstat", O_RDONLY | O_CLOEXEC);
   if (file < 0) return 0;
-  std::array<char, 128> text{};
-  const bool was_read = read(file, text.data(), text.size() - 1) > 0;
+  const std::optional<std::uint64_t> ns = reread_number(file, " ");
   close(file);
-  const char* space = was_read ? std::strchr(text.data(), ' ') : nullptr;
-  return space != nullptr ? std::strtoull(space, nullptr, 10) : 0;
+  return ns.value_or(0);
 }
 
 // The rest of a thread's time, when it neither ran nor was queued, was stolen by the hypervisor or spent
@@ -39,8 +30,7 @@ double wanted_cpu_ns(const thread_times& thread, const process_history& process)
   const std::uint64_t off_cpu_ns = minus_or_zero(thread.wall_ns, thread.running_ns);
   const std::uint64_t queued_ns = std::min(thread.queued_ns, off_cpu_ns);
   const std::uint64_t sleeps = minus_or_zero(thread.sleeps, process.pauses);
-  const double forced =
-      sleeps <= process.stops ? 1 : static_cast<double>(process.stops) / static_cast<double>(sleeps);
+  const double forced = sleeps <= process.stops ? 1 : ratio(process.stops, sleeps);
   return static_cast<double>(thread.wall_ns) - (1 - forced) * static_cast<double>(off_cpu_ns - queued_ns);
 }
 
@@ -64,8 +54,7 @@ void stop_counter::expect_one_sleep() {
 }
 
 std::vector<double> cpu_shares(std::size_t threads, std::span<const unsigned> cpus, std::size_t allowed) {
-  std::vector<double> shares(threads,
-                             std::min(static_cast<double>(allowed) / static_cast<double>(threads), 1.0));
+  std::vector<double> shares(threads, std::min(ratio(allowed, threads), 1.0));
   if (cpus.empty()) return shares;
   std::map<unsigned, int> threads_on;
   for (std::size_t thread = 0; thread < threads; ++thread) ++threads_on[cpus[thread % cpus.size()]];

@@ -52,26 +52,25 @@ std::uint64_t room_in_cgroup(const std::string& root, const cgroup_files& files,
   return room;
 }
 
-// The number after `label` in an open file of /proc. It allocates nothing.
-std::optional<std::uint64_t> reread(int file, const char* label) {
+// The kernel adds each CPU's share to this total only in batches, so it is off by more the more CPUs there
+// are.
+std::uint64_t counted_bytes() {
+  static const int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+  return reread_number(file, " ").value_or(0) * static_cast<std::uint64_t>(getpagesize());
+}
+
+}  // namespace
+
+std::optional<std::uint64_t> reread_number(int file, const char* label) {
   char text[256]{};
   const char* found = pread(file, text, sizeof text - 1, 0) > 0 ? std::strstr(text, label) : nullptr;
   if (found == nullptr) return std::nullopt;
   return std::strtoull(found + std::strlen(label), nullptr, 10);
 }
 
-// The kernel adds each CPU's share to this total only in batches, so it is off by more the more CPUs there
-// are.
-std::uint64_t counted_bytes() {
-  static const int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
-  return reread(file, " ").value_or(0) * static_cast<std::uint64_t>(getpagesize());
-}
-
-}  // namespace
-
 std::uint64_t resident_bytes() {
   static const int file = open("/proc/self/smaps_rollup", O_RDONLY | O_CLOEXEC);
-  const std::optional<std::uint64_t> kb = reread(file, "\nRss:");
+  const std::optional<std::uint64_t> kb = reread_number(file, "\nRss:");
   return kb ? *kb * 1024 : counted_bytes();
 }
 

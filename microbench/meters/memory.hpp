@@ -9,6 +9,9 @@
 
 namespace smr::detail::bench {
 
+// The number after `label` in an open file of /proc. It allocates nothing.
+std::optional<std::uint64_t> reread_number(int file, const char* label);
+
 // This is exact, since it walks the page tables.
 std::uint64_t resident_bytes();
 // It is never true in error. While it is false it is cheap and allocates nothing, so the sampler can call it.

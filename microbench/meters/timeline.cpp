@@ -99,8 +99,7 @@ timeline::moment timeline::now() {
 
 void timeline::calibrate() {
   const moment later = now();
-  ns_per_tick_ =
-      static_cast<double>(later.ns - created_.ns) / static_cast<double>(later.ticks - created_.ticks);
+  ns_per_tick_ = ratio(later.ns - created_.ns, later.ticks - created_.ticks);
 }
 
 std::uint64_t timeline::to_ns(std::uint64_t ticks) const {

@@ -11,6 +11,7 @@
 #include "microbench/meters/clock.hpp"
 #include "microbench/meters/garbage.hpp"
 #include "microbench/meters/latency.hpp"
+#include "microbench/meters/steady.hpp"
 #include "microbench/triple.hpp"
 
 namespace smr::detail::bench {
@@ -54,10 +55,23 @@ struct measurement {
   std::vector<totals::event> events;
   std::vector<totals::event> transactions;
   garbage_series garbage;
+  steadiness garbage_history;
   std::int64_t thread_peak = 0;  // the most garbage that one thread was seen to hold
   bool pinned = false;           // whether the kernel had every worker on the CPU asked for
   std::vector<hardware_count> counters;
   std::optional<latency_histogram> latency;
+
+  void add_garbage_sample(std::uint64_t at_ns, std::int64_t nodes, instance& target) {
+    garbage.add(at_ns, nodes);
+    garbage_history.add(at_ns, nodes);
+    sample_threads(target, nodes);
+  }
+
+  // Where threads free each other's nodes, a thread's own count can drift far from what it holds. So it is
+  // capped at the total.
+  void sample_threads(instance& target, std::int64_t of_all) {
+    thread_peak = std::max(thread_peak, std::min(target.most_garbage_of_a_seat(), of_all));
+  }
 
   void count_reclamation(const totals& before, const totals& after) {
     const auto difference = [](std::vector<totals::event> later, const std::vector<totals::event>& earlier) {
@@ -70,14 +84,17 @@ struct measurement {
     transactions = difference(after.transactions, before.transactions);
   }
 
+  // Call this once `elapsed_ns` and `retired` are known.
+  void judge_steadiness(std::int64_t last_garbage, std::int64_t usual_garbage) {
+    if (retired != 0) steady = garbage_history.kept_up(elapsed_ns, retired, last_garbage, usual_garbage);
+  }
+
   [[nodiscard]] std::uint64_t timed_ops() const { return done.ops - lead_ins.ops; }
   [[nodiscard]] std::uint64_t timed_ns() const { return timed_in_turns_ns.value_or(elapsed_ns); }
 
   // Operations a second.
   [[nodiscard]] double rate(std::uint64_t of_workers, const extra_work& others = {}) const {
-    const auto per_ns = [](std::uint64_t ops, std::uint64_t ns) {
-      return static_cast<double>(ops) / static_cast<double>(std::max(ns, 1UL));
-    };
+    const auto per_ns = [](std::uint64_t ops, std::uint64_t ns) { return ratio(ops, std::max(ns, 1UL)); };
     const std::uint64_t others_ns = timed_in_turns_ns.value_or(stopped_ns);
     return (per_ns(of_workers, timed_ns()) + per_ns(others.in_time, others_ns)) * second;
   }

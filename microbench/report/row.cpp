@@ -17,16 +17,6 @@ namespace {
 
 constexpr int format_version = 1;
 
-std::string printed(const char* format, double value) {
-  std::array<char, 64> text{};
-  std::snprintf(text.data(), text.size(), format, value);
-  return text.data();
-}
-
-double ratio(auto numerator, auto denominator) {
-  return static_cast<double>(numerator) / static_cast<double>(denominator);
-}
-
 // Adds name=value to a cell of such pairs.
 void pack(std::string& packed, std::string name, std::string value) {
   std::ranges::replace(name, '=', ':');
@@ -245,6 +235,12 @@ class row_maker {
 };
 
 }  // namespace
+
+std::string printed(const char* format, double value) {
+  std::array<char, 64> text{};
+  std::snprintf(text.data(), text.size(), format, value);
+  return text.data();
+}
 
 row make_row(const triple& subject, const options& chosen, const result& found) {
   return row_maker(subject, chosen, found).make();

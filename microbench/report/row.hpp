@@ -18,6 +18,9 @@ struct cell {
 
 using row = std::vector<cell>;
 
+// A number for a cell, as printf() would print it.
+std::string printed(const char* format, double value);
+
 row make_row(const triple& subject, const options& chosen, const result& found);
 
 }  // namespace smr::detail::bench

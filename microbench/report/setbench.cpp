@@ -83,9 +83,7 @@ class setbench_lines {
     for (const std::string& event : chosen_.papi) {
       const auto counted = std::ranges::find(timed.counters, event, &hardware_count::first);
       const bool known = counted != timed.counters.end() && timed.done.ops != 0;
-      key(event,
-          known ? std::to_string(static_cast<double>(counted->second) / static_cast<double>(timed.done.ops))
-                : "-1");
+      key(event, known ? std::to_string(ratio(counted->second, timed.done.ops)) : "-1");
     }
   }
 

@@ -40,8 +40,7 @@ struct alignas(cache_line) worker_report {
 };
 
 std::int64_t page_faults_of_this_thread() {
-  rusage usage{};
-  getrusage(RUSAGE_THREAD, &usage);
+  const rusage usage = usage_of_this_thread();
   return usage.ru_minflt + usage.ru_majflt;
 }
 
@@ -97,7 +96,7 @@ class timed_phase {
     history_ = {
         .pauses = pauses_ - pauses_before_, .stops = stops_.stops(), .running_ns = own_share.process_ns()};
     after_ = context_.target.totals();
-    sample_threads(after_.garbage - before_warmup_.garbage);
+    found_.sample_threads(context_.target, after_.garbage - before_warmup_.garbage);
     if (const auto flushes = context_.target.allocator_flushes(); flushes && flushes_before_)
       found_.allocator_flushes = *flushes - *flushes_before_;
     // The checks and the teardown wait until the other drivers have had their last turns.
@@ -298,20 +297,11 @@ class timed_phase {
     const auto sum = undisturbed(chosen_.domain.max_threads, [this] { return context_.target.garbage(); });
     if (!sum) return;
     const std::int64_t nodes = std::max<std::int64_t>(*sum - before_warmup_.garbage, 0);
-    found_.garbage.add(at_ns, nodes);
-    steadiness_.add(at_ns, nodes);
-    sample_threads(nodes);
+    found_.add_garbage_sample(at_ns, nodes, context_.target);
     if (sampler_track_ != nullptr) {
       const std::uint64_t ticks = now_ticks();
       sampler_track_->record({ticks, ticks, nodes, timeline_event::garbage});
     }
-  }
-
-  // Where threads free each other's nodes, a thread's own count can drift far from what it holds. So it is
-  // capped at the total.
-  void sample_threads(std::int64_t of_all) {
-    found_.thread_peak =
-        std::max(found_.thread_peak, std::min(context_.target.most_garbage_of_a_seat(), of_all));
   }
 
   // A scheme that waits for a grace period keeps a worker in its last operation until the stalled wake up.
@@ -350,21 +340,15 @@ class timed_phase {
     const std::int64_t garbage = after_.garbage - before_warmup_.garbage;
     found_.garbage.add(found_.elapsed_ns, garbage);
     found_.count_reclamation(before_, after_);
-    if (found_.retired != 0 && !leaks(context_.subject, chosen_))
-      found_.steady = steadiness_.kept_up(found_.elapsed_ns, found_.retired, garbage, usual_garbage_);
-    found_.drift = drift();
+    if (!leaks(context_.subject, chosen_)) found_.judge_steadiness(garbage, usual_garbage_);
+    double first_half = 0;
+    for (const worker_report& report : reports_) first_half += report.progress.ops_by(found_.elapsed_ns / 2);
+    if (first_half != 0) found_.drift = ratio(found_.done.ops, first_half) - 1;
     const auto cpus = std::span(chosen_.cpus).first(found_.pinned ? chosen_.cpus.size() : 0);
     const std::vector<double> shares = cpu_shares(times_.size(), cpus, allowed_cpus().size());
     found_.lost_ns = std::clamp(lost_ns(times_, shares, history_),
                                 std::min(found_.suspended_ns, found_.elapsed_ns), found_.elapsed_ns);
     if (!papi_events_.empty()) sum_counters();
-  }
-
-  [[nodiscard]] std::optional<double> drift() const {
-    double first_half = 0;
-    for (const worker_report& report : reports_) first_half += report.progress.ops_by(found_.elapsed_ns / 2);
-    if (first_half == 0) return std::nullopt;
-    return static_cast<double>(found_.done.ops) / first_half - 1;
   }
 
   void sum_counters() {
@@ -416,7 +400,6 @@ class timed_phase {
   std::int64_t usual_garbage_ = 0;
   random_stream sample_intervals_ = chosen_.stream(purpose::sampler);
   std::uint64_t next_sample_ns_ = 0;
-  steadiness steadiness_;
   suspension_watch suspensions_{busy_cpus_, {}};
   stop_counter stops_;
   std::uint64_t pauses_ = 0;
