@@ -8,8 +8,7 @@
 #include "microbench/errors.hpp"
 #include "microbench/meters/memory.hpp"
 #include "microbench/program.hpp"
-#include "microbench/report/output.hpp"
-#include "microbench/report/setbench.hpp"
+#include "microbench/report/row.hpp"
 #include "microbench/trial/trial.hpp"
 
 namespace smr::detail::bench {

@@ -10,6 +10,8 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <map>
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -90,9 +92,7 @@ bool find_functions(entry scope, Dwarf_Addr address, std::vector<entry>& found) 
   return false;
 }
 
-}  // namespace
-
-class field_names::reader {
+class reader {
  public:
   reader() {
     module_ = dwfl_report_elf(session_.get(), "", "/proc/self/exe", -1, 0, true);
@@ -168,12 +168,13 @@ class field_names::reader {
   std::map<site, object> objects_;
 };
 
-field_names::field_names() : reader_(std::make_unique<reader>()) {}
-field_names::~field_names() = default;
+}  // namespace
 
-const std::string& field_names::of(spot where) {
-  const auto [known, is_new] = known_.try_emplace(where);
-  if (is_new) known->second = reader_->of(where);
+const std::string& field_name(spot where) {
+  static reader program;
+  static std::map<spot, std::string> names;
+  const auto [known, is_new] = names.try_emplace(where);
+  if (is_new) known->second = program.of(where);
   return known->second;
 }
 

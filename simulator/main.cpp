@@ -7,7 +7,7 @@
 #include "microbench/errors.hpp"
 #include "microbench/meters/memory.hpp"
 #include "microbench/program.hpp"
-#include "microbench/report/output.hpp"
+#include "microbench/report/row.hpp"
 #include "microbench/trial/trial.hpp"
 #include "simulator/machine.hpp"
 #include "simulator/simulation.hpp"

@@ -83,7 +83,7 @@ class simulated_phase {
   }
 
   void work(std::size_t thread) {
-    worker own(context_, thread);
+    worker own(context_, thread, context_.stop);
     machine_.await_start();
     while (!timed_) step(own);
     const bool is_worker = thread < chosen_.threads;

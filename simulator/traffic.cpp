@@ -3,7 +3,6 @@
 #include <array>
 #include <cstdio>
 #include <map>
-#include <set>
 #include <vector>
 
 #include "instrument/symbolizer.hpp"
@@ -36,17 +35,16 @@ std::string line_of(const instrument::symbolizer& lines, site at) {
 
 std::string traffic::report(std::size_t most, std::uint64_t operations) const {
   if (flows_.empty() || operations == 0) return "";
-  field_names names;
   std::map<std::string, field_sum> by_name;
   for (const auto& [why, each] : flows_) {
-    field_sum& sum = by_name[names.of(why.wanted)];
+    field_sum& sum = by_name[field_name(why.wanted)];
     sum.transfers += each.transfers;
     sum.across_sockets += each.across_sockets;
     sum.false_sharing += each.false_sharing;
     sum.busiest = std::max(sum.busiest, each.busiest);
     sum.users[why.user] += each.transfers;
     sum.writers[why.writer] += each.transfers;
-    if (each.false_sharing != 0) sum.neighbours[names.of(why.written)] += each.false_sharing;
+    if (each.false_sharing != 0) sum.neighbours[field_name(why.written)] += each.false_sharing;
   }
   std::vector<field_sum> fields;
   for (auto& [name, sum] : by_name) fields.emplace_back(std::move(sum)).name = name;

@@ -120,11 +120,10 @@ std::string transparent_huge_pages(const std::string& setting) {
   return "";
 }
 
-address_reserve::address_reserve()
-    : start_(mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)) {}
-
-address_reserve::~address_reserve() {
-  if (start_ != MAP_FAILED) munmap(start_, bytes);
+address_reserve hold_back_addresses() {
+  constexpr std::size_t bytes = std::size_t{16} << 20;
+  void* start = mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return {start != MAP_FAILED ? start : nullptr, [](void* held) { munmap(held, bytes); }};
 }
 
 allocation_cap::allocation_cap(std::uint64_t bytes) {

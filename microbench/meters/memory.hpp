@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -27,17 +28,8 @@ std::string transparent_huge_pages(
     const std::string& setting = "/sys/kernel/mm/transparent_hugepage/enabled");
 
 // Addresses that are held back, so that a row can still be printed when a limit on them has been reached.
-class address_reserve {
- public:
-  address_reserve();
-  address_reserve(const address_reserve&) = delete;
-  address_reserve& operator=(const address_reserve&) = delete;
-  ~address_reserve();
-
- private:
-  static constexpr std::size_t bytes = std::size_t{16} << 20;
-  void* start_;
-};
+using address_reserve = std::unique_ptr<void, void (*)(void*)>;
+address_reserve hold_back_addresses();
 
 // While it lives, an allocation that far exceeds `bytes` fails at once, rather than as its pages are touched.
 class allocation_cap {

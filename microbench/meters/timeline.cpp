@@ -66,12 +66,9 @@ void timeline_track::close_batch() {
   batch_.value = 0;
 }
 
-timeline::timeline(std::string path, std::size_t workers, std::size_t capacity, std::size_t seats)
-    : path_(std::move(path)),
-      file_(std::fopen(path_.c_str(), "ae"), std::fclose),
-      capacity_(capacity),
-      tracks_(workers + 1) {
-  if (!file_) throw usage_error("--timeline: cannot write '" + path_ + "': " + std::strerror(errno));
+timeline::timeline(const std::string& path, std::size_t workers, std::size_t capacity, std::size_t seats)
+    : file_(std::fopen(path.c_str(), "ae"), std::fclose), capacity_(capacity), tracks_(workers + 1) {
+  if (!file_) throw usage_error("--timeline: cannot write '" + path + "': " + std::strerror(errno));
   usleep(1000);
   calibrate();
   const auto ticks = [this](std::uint64_t ns) {

@@ -63,7 +63,7 @@ class alignas(cache_line) timeline_track final : public heap_observer {
 class timeline {
  public:
   // Throws usage_error if the file cannot be written. What it holds stays until write().
-  timeline(std::string path, std::size_t workers, std::size_t capacity, std::size_t seats);
+  timeline(const std::string& path, std::size_t workers, std::size_t capacity, std::size_t seats);
 
   // For a worker, on its own thread so that the buffer is local to it. The sampler is one past the workers.
   timeline_track& open_track(std::size_t thread, const instance& target, std::int64_t old_garbage);
@@ -88,7 +88,6 @@ class timeline {
   [[nodiscard]] std::uint64_t to_ns(std::uint64_t ticks) const;
   void write_track(const timeline_track& track, const std::string& thread, std::uint64_t elapsed_ns);
 
-  std::string path_;
   std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_;
   std::size_t capacity_;
   std::vector<std::unique_ptr<timeline_track>> tracks_;

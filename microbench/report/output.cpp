@@ -1,6 +1,6 @@
-#include "microbench/report/output.hpp"
-
 #include <nlohmann/json.hpp>
+
+#include "microbench/report/row.hpp"
 
 namespace smr::detail::bench {
 namespace {

@@ -23,4 +23,10 @@ std::string printed(const char* format, double value);
 
 row make_row(const triple& subject, const options& chosen, const result& found);
 
+// A row as text, in each of the formats.
+std::string as_csv(const row& cells);
+std::string as_json(const row& cells);
+// The row's cells, and then Setbench's own keys.
+std::string as_setbench(const row& cells, const triple& subject, const options& chosen, const result& found);
+
 }  // namespace smr::detail::bench

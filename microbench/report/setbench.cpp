@@ -1,9 +1,9 @@
-#include "microbench/report/setbench.hpp"
-
+// The output that Setbench's scripts read. docs/setbench.md lists it.
 #include <algorithm>
 
 #include "microbench/cli/options.hpp"
 #include "microbench/report/result.hpp"
+#include "microbench/report/row.hpp"
 
 namespace smr::detail::bench {
 namespace {

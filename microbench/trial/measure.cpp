@@ -53,21 +53,20 @@ class timed_phase {
     if (trace_ != nullptr)
       sampler_track_ = &trace_->open_track(chosen_.threads, context_.target, before_warmup_.garbage);
     {
-      const thread_group workers(
-          chosen_.threads, [this](std::size_t thread) { run_worker(thread); }, fail_);
+      const auto workers =
+          start_threads(fail_, chosen_.threads, [this](std::size_t thread) { run_worker(thread); });
       joined_.wait();
-      const thread_group others(
-          readers_.size(), [this](std::size_t index) { run_reader(chosen_.threads + index); }, fail_);
+      const auto others = start_threads(fail_, readers_.size(),
+                                        [this](std::size_t index) { run_reader(chosen_.threads + index); });
       readers_joined_.wait();
-      const thread_group stalled(
-          chosen_.stalled, [this](std::size_t /*thread*/) { stalled_.run(context_.target); }, fail_);
+      const auto stalled = start_threads(fail_, chosen_.stalled,
+                                         [this](std::size_t /*thread*/) { stalled_.run(context_.target); });
       stalled_.wait_until_asleep();
       before_ = before_warmup_ = context_.target.totals();
       if (!warms_up_) flushes_before_ = context_.target.allocator_flushes();
       // The sampler is a new thread, because the scheduler would penalize this one for the time that it took
       // to start the others.
-      const thread_group sampler(
-          1, [this](std::size_t /*thread*/) { run_sampler(); }, fail_);
+      const auto sampler = start_threads(fail_, 1, [this](std::size_t /*thread*/) { run_sampler(); });
       start_gate_.arrive();
     }
     sum_up();
@@ -249,12 +248,11 @@ class timed_phase {
 
   // The first turn has been granted.
   void take_turns() {
-    turn_schedule schedule(*chosen_.duration_ns, chosen_.slice_ns, chosen_.lead_in_ns,
-                           chosen_.stream(purpose::turns));
-    std::uint64_t timed_ns = take_turn(schedule.begin_turn());
-    while (!schedule.is_over() && !context_.stop.load(relaxed)) {
+    random_stream jitter = chosen_.stream(purpose::turns);
+    std::uint64_t timed_ns = take_turn(end_of_turn(chosen_, 1, jitter));
+    for (std::uint64_t turn = 2; turn <= count_turns(chosen_) && !context_.stop.load(relaxed); ++turn) {
       pause_until_granted();
-      timed_ns += take_turn(schedule.begin_turn());
+      timed_ns += take_turn(end_of_turn(chosen_, turn, jitter));
     }
     if (timed_ns == 0) timed_ns = take_turn(elapsed_ns() + 2 * chosen_.slice_ns);
     found_.timed_in_turns_ns = timed_ns;
@@ -387,7 +385,7 @@ class timed_phase {
   gate counted_;
   stalled_threads stalled_{chosen_, context_.clock};
   phase_signal phase_signal_{chosen_.running(), chosen_.sliced() ? turn_phase::lead_in : turn_phase::timed};
-  const thread_group::failure_handler fail_ = [this](const std::exception_ptr& error) {
+  const failure_handler fail_ = [this](const std::exception_ptr& error) {
     phase_signal_.announce(turn_phase::over);
     context_.fail(error);
   };

@@ -19,7 +19,7 @@ struct trial_context {
   const options& chosen;
   const workload& load;
   instance& target;
-  thread_group::failure_handler fail;
+  failure_handler fail;
   std::uint64_t reserve_bytes = 0;  // for each worker
 
   // Set to end a phase, and read by every operation, so it shares its line with nothing that is written.
@@ -40,8 +40,7 @@ struct prefilled {
 prefilled prefill(trial_context& context);
 
 // Runs a short pilot trial on a structure of its own, and returns `reserve_bytes` for the real one.
-std::uint64_t estimate_reserve(const triple& subject, const options& chosen,
-                               const thread_group::failure_handler& fail);
+std::uint64_t estimate_reserve(const triple& subject, const options& chosen, const failure_handler& fail);
 
 // Whether retired nodes will ever be freed. If not, a longer warm-up would only pile up garbage.
 bool can_cycle(const trial_context& context, std::int64_t retired);

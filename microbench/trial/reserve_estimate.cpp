@@ -27,8 +27,7 @@ double scale_of(const options& chosen, const measurement& pilot, bool grows) {
 
 }  // namespace
 
-std::uint64_t estimate_reserve(const triple& subject, const options& chosen,
-                               const thread_group::failure_handler& fail) {
+std::uint64_t estimate_reserve(const triple& subject, const options& chosen, const failure_handler& fail) {
   options brief = chosen;
   brief.duration_ns = std::min(chosen.duration_ns.value_or(pilot_ns), pilot_ns);
   brief.slice_ns = 0;

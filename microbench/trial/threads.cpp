@@ -61,29 +61,26 @@ void ask_for_prompt_wakeups() {
   syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
-thread_group::thread_group(std::size_t size, std::function<void(std::size_t)> work,
-                           const failure_handler& fail)
-    : work_(std::move(work)) {
+std::vector<std::jthread> start_threads(const failure_handler& fail, std::size_t count,
+                                        const std::function<void(std::size_t)>& work) {
   shrink_stacks();
-  const auto guarded = [this, &fail](std::size_t index) {
+  const auto guarded = [work, &fail](std::size_t index) {
     try {
-      work_(index);
+      work(index);
     } catch (...) {
       fail(std::current_exception());
     }
   };
+  std::vector<std::jthread> threads;
   try {
-    while (threads_.size() < size) threads_.emplace_back(guarded, threads_.size());
+    while (threads.size() < count) threads.emplace_back(guarded, threads.size());
   } catch (const std::system_error& error) {
     fail(std::make_exception_ptr(usage_error("--threads: the system refused thread " +
-                                             std::to_string(threads_.size() + 1) + ": " + error.what())));
+                                             std::to_string(threads.size() + 1) + ": " + error.what())));
   } catch (...) {
     fail(std::current_exception());
   }
-}
-
-thread_group::~thread_group() {
-  for (std::thread& each : threads_) each.join();
+  return threads;
 }
 
 }  // namespace smr::detail::bench

@@ -31,21 +31,12 @@ class gate {
 // want its CPU. Threads that it starts afterwards would inherit that.
 void ask_for_prompt_wakeups();
 
-// Threads that each run `work(index)`.
-class thread_group {
- public:
-  // Called on a thread whose work threw, or on the starting thread if the system has no more threads. The
-  // others may be waiting for it, or for a lock that it held, so this must end the process.
-  using failure_handler = std::function<void(const std::exception_ptr&)>;
+// Called on a thread whose work threw, or on the starting thread if the system has no more threads. The
+// others may be waiting for it, or for a lock that it held, so this must end the process.
+using failure_handler = std::function<void(const std::exception_ptr&)>;
 
-  thread_group(std::size_t size, std::function<void(std::size_t)> work, const failure_handler& fail);
-  thread_group(const thread_group&) = delete;
-  thread_group& operator=(const thread_group&) = delete;
-  ~thread_group();
-
- private:
-  std::function<void(std::size_t)> work_;
-  std::vector<std::thread> threads_;
-};
+// Starts threads that each run `work(index)`. Destroying the result joins them.
+[[nodiscard]] std::vector<std::jthread> start_threads(const failure_handler& fail, std::size_t count,
+                                                      const std::function<void(std::size_t)>& work);
 
 }  // namespace smr::detail::bench

@@ -191,7 +191,7 @@ class trial {
   op_counts expected_;
   result found_;
   std::mutex exit_lock_;  // Never unlocked: the first thread to fail ends the process.
-  std::optional<address_reserve> reserve_{std::in_place};
+  address_reserve reserve_ = hold_back_addresses();
 };
 
 }  // namespace

@@ -2,29 +2,20 @@
 
 #include <sys/socket.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <cstdlib>
 #include <stdexcept>
 
-#include "microbench/meters/clock.hpp"
-
 namespace smr::detail::bench {
 
-turn_schedule::turn_schedule(std::uint64_t duration_ns, std::uint64_t slice_ns, std::uint64_t lead_in_ns,
-                             random_stream random)
-    : duration_ns_(duration_ns),
-      turns_(std::max<std::uint64_t>(duration_ns / slice_ns, 1)),
-      jitter_ns_((slice_ns - lead_in_ns) / 2),
-      random_(random) {}
-
 // The ends vary at random, so that the lead-ins cannot fall in step with a scheme's period or a brief stall.
-std::uint64_t turn_schedule::begin_turn() {
-  ++begun_;
-  if (is_over()) return duration_ns_;
-  const auto regular_ns = static_cast<std::uint64_t>(uint128{duration_ns_} * begun_ / turns_);
-  return regular_ns - jitter_ns_ / 2 + random_.below(jitter_ns_ + 1).index;
+std::uint64_t end_of_turn(const options& chosen, std::uint64_t turn, random_stream& random) {
+  const std::uint64_t turns = count_turns(chosen);
+  if (turn == turns) return *chosen.duration_ns;
+  const auto regular_ns = static_cast<std::uint64_t>(uint128{*chosen.duration_ns} * turn / turns);
+  const std::uint64_t jitter_ns = (chosen.slice_ns - chosen.lead_in_ns) / 2;
+  return regular_ns - jitter_ns / 2 + random.below(jitter_ns + 1).index;
 }
 
 void wait_for_turn() {

@@ -7,27 +7,15 @@
 
 #include <cstdint>
 
-#include "microbench/workload/random.hpp"
+#include "microbench/cli/options.hpp"
 
 namespace smr::detail::bench {
 
-// When each turn ends, counted from the start of the trial on its own clock.
-class turn_schedule {
- public:
-  turn_schedule(std::uint64_t duration_ns, std::uint64_t slice_ns, std::uint64_t lead_in_ns,
-                random_stream random);
+inline std::uint64_t count_turns(const options& chosen) { return *chosen.duration_ns / chosen.slice_ns; }
 
-  [[nodiscard]] bool is_over() const { return begun_ == turns_; }
-  // Returns the end of the next turn. The last one ends at the duration.
-  std::uint64_t begin_turn();
-
- private:
-  std::uint64_t duration_ns_;
-  std::uint64_t turns_;
-  std::uint64_t jitter_ns_;
-  std::uint64_t begun_ = 0;
-  random_stream random_;
-};
+// When a turn ends, counted from the start of the trial on its own clock. The first is turn 1, and the last
+// ends at the duration.
+std::uint64_t end_of_turn(const options& chosen, std::uint64_t turn, random_stream& random);
 
 // Returns when the runner grants the next turn, or at once if no runner has started this process.
 //

@@ -13,7 +13,6 @@ namespace smr::detail::bench {
 class worker {
  public:
   // The workers have the lowest numbers, then the readers, and then the threads that only query ranges.
-  worker(const trial_context& context, std::size_t thread) : worker(context, thread, context.stop) {}
   // Its calls return early once `interrupt` is set.
   worker(const trial_context& context, std::size_t thread, const std::atomic<bool>& interrupt)
       : context_(context),
