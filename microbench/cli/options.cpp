@@ -67,6 +67,12 @@ class interpreter {
     read(option, [&](const std::string& text) { into = parse_count(text, least, most); });
   }
 
+  // The names are in the order of the values that they stand for.
+  template <class Choice>
+  void read_choice(const std::string& option, Choice& into, std::span<const char* const> names) const {
+    read(option, [&](const std::string& text) { into = static_cast<Choice>(parse_choice(text, names)); });
+  }
+
   void read_threads() {
     read_count("--threads", chosen_.threads, 1, thread_limit);
     read_count("--stalled", chosen_.stalled, 0, thread_limit - 1);
@@ -86,21 +92,18 @@ class interpreter {
 
   void read_placement() {
     chosen_.allowed = host_.cpus;
-    chosen_.cpus = compact_order(host_.cpus);
+    pin_in_order(chosen_.setbench_script ? "none" : "compact");
     read("--pin", [&](const std::string& text) {
-      if (text.find_first_of("0123456789") != std::string::npos) return pin_to_list(text);
-      const std::size_t order = parse_choice(text, {"compact", "scatter", "none"});
-      chosen_.pin = std::array{"compact", "scatter", "none"}[order];
-      chosen_.cpus = order == 0 ? compact_order(host_.cpus) : scatter_order(host_.cpus);
-      if (order == 2) chosen_.cpus.clear();
+      text.find_first_of("0123456789") != std::string::npos ? pin_to_list(text) : pin_in_order(text);
     });
-    if (!given("--pin") && chosen_.setbench_script) {
-      chosen_.pin = "none";
-      chosen_.cpus.clear();
-    }
-    read("--numa", [&](const std::string& text) {
-      chosen_.numa = static_cast<numa_policy>(parse_choice(text, {"interleave", "local"}));
-    });
+    if (given("--numa")) read_choice("--numa", chosen_.numa.emplace(), std::array{"interleave", "local"});
+  }
+
+  void pin_in_order(const std::string& text) {
+    constexpr std::array orders{"compact", "scatter", "none"};
+    chosen_.pin = orders[parse_choice(text, orders)];
+    chosen_.cpus = chosen_.pin == "compact" ? compact_order(host_.cpus) : scatter_order(host_.cpus);
+    if (chosen_.pin == "none") chosen_.cpus.clear();
   }
 
   void pin_to_list(const std::string& text) {
@@ -140,9 +143,8 @@ class interpreter {
       const std::vector<std::string> parts = split(text, ":");
       const bool skewed = parts.size() == 2 && lower_case(parts[0]) == "zipf";
       chosen_.theta = skewed ? parse_millionths(parts[1], 10) : 0;
-      chosen_.dist = skewed ? distribution::zipf
-                            : static_cast<distribution>(parse_choice(
-                                  text, {"uniform", "zipf:THETA", "disjoint", "conflicting", "front"}));
+      constexpr std::array names{"uniform", "zipf:THETA", "disjoint", "conflicting", "front"};
+      chosen_.dist = skewed ? distribution::zipf : static_cast<distribution>(parse_choice(text, names));
     });
   }
 
@@ -219,13 +221,8 @@ class interpreter {
   void read_domain() {
     chosen_.domain.max_threads = std::max(chosen_.running() + chosen_.stalled, chosen_.prefill_threads);
     chosen_.domain.max_key_range = chosen_.key_range;
-    read("--free", [&](const std::string& text) {
-      chosen_.domain.free =
-          static_cast<free_policy>(parse_choice(text, {"batch", "amortized", "pool", "never"}));
-    });
-    read("--htm", [&](const std::string& text) {
-      chosen_.domain.htm = static_cast<htm_backend>(parse_choice(text, {"auto", "rtm", "power", "emulated"}));
-    });
+    read_choice("--free", chosen_.domain.free, free_policy_names);
+    read_choice("--htm", chosen_.domain.htm, htm_backend_names);
     read("--set", [&](const std::string& text) { set_tunable(text); });
   }
 
@@ -264,9 +261,7 @@ class interpreter {
   }
 
   void read_meters() {
-    read("--latency", [&](const std::string& text) {
-      chosen_.latency = parse_choice(text, {"false", "true"}) == 1;
-    });
+    read_choice("--latency", chosen_.latency, std::array{"false", "true"});
     read("--papi", [&](const std::string& text) {
       chosen_.papi = split(text, ",");
       for (const std::string& event : chosen_.papi) {
@@ -283,9 +278,7 @@ class interpreter {
     if (given("--timeline") && chosen_.churn != 0)
       refuse({"--timeline", "--churn"}, "a trace would miss what a worker frees as it leaves");
     if (chosen_.setbench_script) chosen_.format = output_format::setbench;
-    read("--format", [&](const std::string& text) {
-      chosen_.format = static_cast<output_format>(parse_choice(text, {"csv", "json", "setbench"}));
-    });
+    read_choice("--format", chosen_.format, std::array{"csv", "json", "setbench"});
     chosen_.papi_by_default =
         chosen_.setbench_script && chosen_.format == output_format::setbench && !given("--papi");
     if (chosen_.papi_by_default)

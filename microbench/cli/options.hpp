@@ -92,9 +92,10 @@ struct options {
   }
 };
 
-inline const char* name_of(free_policy policy) {
-  return std::array{"batch", "amortized", "pool", "never"}[static_cast<std::size_t>(policy)];
-}
+inline constexpr std::array free_policy_names{"batch", "amortized", "pool", "never"};
+inline constexpr std::array htm_backend_names{"auto", "rtm", "power", "emulated"};
+inline const char* name_of(free_policy policy) { return free_policy_names[static_cast<std::size_t>(policy)]; }
+inline const char* name_of(htm_backend htm) { return htm_backend_names[static_cast<std::size_t>(htm)]; }
 
 // The CPUs on which operations can run, by their kind. Empty on a machine that has only one.
 std::map<unsigned, std::vector<unsigned>> kinds_used(const options& chosen, bool pinned);

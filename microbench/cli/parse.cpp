@@ -157,11 +157,11 @@ std::uint64_t parse_millionths(std::string_view text, std::uint64_t most) {
   return number->value;
 }
 
-std::size_t parse_choice(std::string_view text, std::initializer_list<std::string_view> names) {
-  const auto* found = std::ranges::find(names, lower_case(trimmed(text)));
+std::size_t parse_choice(std::string_view text, std::span<const char* const> names) {
+  const auto found = std::ranges::find(names, lower_case(trimmed(text)));
   if (found != names.end()) return static_cast<std::size_t>(found - names.begin());
   std::string list;
-  for (const std::string_view name : names) list.append(list.empty() ? "one of " : ", ").append(name);
+  for (const char* name : names) list.append(list.empty() ? "one of " : ", ").append(name);
   expected(list, text);
 }
 

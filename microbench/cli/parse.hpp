@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <initializer_list>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -33,7 +33,7 @@ warmup_plan parse_warmup(std::string_view text);
 // A number from 0 to `most`, in millionths.
 std::uint64_t parse_millionths(std::string_view text, std::uint64_t most);
 // The position of the text among the names, in any letter case.
-std::size_t parse_choice(std::string_view text, std::initializer_list<std::string_view> names);
+std::size_t parse_choice(std::string_view text, std::span<const char* const> names);
 // Such as 0-3,8 or 0-3.8, in the order given.
 std::vector<unsigned> parse_cpus(std::string_view text);
 

@@ -99,8 +99,7 @@ class row_maker {
     std::string fallbacks;
     for (const auto& [name, value] : found_.fallbacks) pack(fallbacks, name, value);
     text("fallbacks", fallbacks);
-    constexpr std::array backends{"auto", "rtm", "power", "emulated"};
-    text("htm", found_.htm ? backends[static_cast<std::size_t>(*found_.htm)] : "");
+    text("htm", found_.htm ? name_of(*found_.htm) : "");
   }
 
   void add_workload() {
