@@ -5,8 +5,6 @@
 // A peer is made from the key range and the number of threads, and has a map's insert, erase, find and
 // inspect, and a type `thread` that is made from it. It keeps no counters, so its row shows no garbage.
 // A peer that stands for the driver's loop has `run` in place of the three operations.
-#include <stdexcept>
-
 #include "allocators/jemalloc.hpp"
 #include "microbench/errors.hpp"
 #include "microbench/triple.hpp"

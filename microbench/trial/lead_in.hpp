@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "common/sync.hpp"
-#include "microbench/workload/loop.hpp"
+#include "microbench/report/result.hpp"
 
 namespace smr::detail::bench {
 
@@ -53,8 +53,8 @@ class lead_in_counter {
   // Call this whenever the loop has returned. True if a lead-in has begun or ended.
   bool follow() {
     if (in_lead_in_) {
-      ops_ += done_.ops - seen_.ops;
-      ranges_ += done_.ranges - seen_.ranges;
+      work_.ops += done_.ops - seen_.ops;
+      work_.ranges += done_.ranges - seen_.ranges;
     }
     seen_ = done_;
     if (!phase_signal_.flag_of(thread_).load(relaxed)) return false;
@@ -65,8 +65,7 @@ class lead_in_counter {
   }
 
   [[nodiscard]] bool in_lead_in() const { return in_lead_in_; }
-  [[nodiscard]] std::uint64_t ops() const { return ops_; }
-  [[nodiscard]] std::uint64_t ranges() const { return ranges_; }
+  [[nodiscard]] const lead_in_work& work() const { return work_; }
 
  private:
   phase_signal& phase_signal_;
@@ -74,8 +73,7 @@ class lead_in_counter {
   bool in_lead_in_;
   const op_counts& done_;
   op_counts seen_;
-  std::uint64_t ops_ = 0;
-  std::uint64_t ranges_ = 0;
+  lead_in_work work_;
 };
 
 }  // namespace smr::detail::bench

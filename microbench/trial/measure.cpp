@@ -135,7 +135,7 @@ class timed_phase {
     report.finished_ns = elapsed_ns();
     counters.enable(false);
     report.counters = counters.counts();
-    report.lead_ins = {.ops = lead_ins.ops(), .ranges = lead_ins.ranges()};
+    report.lead_ins = lead_ins.work();
     report.page_faults = page_faults_of_this_thread() - faults;
     times_[thread] = thread_times::of_this_thread(context_.clock.now()).since(before);
     prctl(PR_SET_NAME, "finished");
@@ -203,7 +203,7 @@ class timed_phase {
   // Leaves out the warm-up, the lead-ins, and the last operation, which the stop found unfinished.
   static std::uint64_t ended_in_time(std::uint64_t ops, std::uint64_t before_start,
                                      const lead_in_counter& lead_ins) {
-    return minus_or_zero(ops, before_start + lead_ins.ops() + (lead_ins.in_lead_in() ? 0 : 1));
+    return minus_or_zero(ops, before_start + lead_ins.work().ops + (lead_ins.in_lead_in() ? 0 : 1));
   }
 
   [[nodiscard]] const std::atomic<bool>& interrupt_of(std::size_t thread) const {

@@ -1,8 +1,6 @@
 // The phases of a trial in which threads run.
 #pragma once
 
-#include <optional>
-
 #include "microbench/cli/options.hpp"
 #include "microbench/meters/steady.hpp"
 #include "microbench/meters/timeline.hpp"

@@ -47,7 +47,7 @@ op_counts insert_with(trial_context& context, std::size_t threads, auto work) {
     finished.arrive();
   };
   {
-    const auto inserters = start_threads(context.fail, threads, std::cref(take_part));
+    const auto inserters = start_threads(context.fail, threads, take_part);
     while (!finished.wait_for(5 * millisecond)) context.check_memory();
   }
   context.check_memory();
