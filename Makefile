@@ -33,6 +33,6 @@ clean: ## Remove everything that was built; results stay
 
 # A list of dependencies from before an upgrade can name a source file that has since moved.
 .DEFAULT:
-	@$(if $(filter %.cpp,$@),,$(error No rule to make target '$@'))
+	@$(if $(filter %.cpp %.d,$@),,$(error No rule to make target '$@'))
 
 -include $(wildcard $(BUILD)/*/*.d $(BUILD)/*/*/*.d)

@@ -2,6 +2,7 @@
 // (restartable read phase, reserve, write), and whatever a scheme does not need compiles to nothing.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -120,6 +121,7 @@ class operation {
   marked_ptr<Node> protect(unsigned slot, const link<Node>& from, const Owner* owner = nullptr) {
     marked_ptr<Node> value;
     if constexpr (has_slots) {
+      rotate(slot);
       value = marked_ptr<Node>::from_word(seat_.scheme.protect(slot, from.word(), describe(owner)));
     } else {
       value = from.load(acquire);
@@ -133,6 +135,7 @@ class operation {
   std::optional<marked_ptr<Node>> try_protect(unsigned slot, const link<Node>& from,
                                               const Owner* owner = nullptr) {
     if constexpr (requires { seat_.scheme.try_protect(slot, from.word()); }) {
+      rotate(slot);
       std::optional<std::uintptr_t> word = seat_.scheme.try_protect(slot, from.word());
       if (!word) return std::nullopt;
       trace::protected_in(node_of(*word), slot);
@@ -149,6 +152,7 @@ class operation {
           requires { seat_.scheme.protect_new(slot, node); },
           "smrbench: this structure protects new nodes, so a reclaimer with slots needs "
           "`void protect_new(unsigned slot, const void* node)`.");
+      rotate(slot);
       seat_.scheme.protect_new(slot, node);
     }
     trace::protected_in(node, slot);
@@ -162,6 +166,7 @@ class operation {
     if constexpr (restart == restart_kind::never) {
       return search();
     } else if constexpr (traits.restarts_from_root()) {
+      [[maybe_unused]] const trace::restartable_scope scope{};
       return seat_.scheme.read_phase(ending_on_throw(search));
     } else {
       return seat_.scheme.read_phase(search);
@@ -172,7 +177,7 @@ class operation {
   // would keep it in memory on the common path too.
   template <class Work>
   [[gnu::always_inline]] auto out_of_line(const Work& work) {
-    return run_on_copy(seat_, work);
+    return run_on_copy(seat_, trace::enabled ? slots_ : 0, work);
   }
 
   // For stall_at: calls `code()`, which touches no node and may throw, from inside a read phase.
@@ -238,6 +243,7 @@ class operation {
   template <class Body, class Recover>
   bool attempt(const Body& body, const Recover& recover) {
     if constexpr (traits.needs_recovery) {
+      [[maybe_unused]] const trace::restartable_scope scope{};
       return seat_.scheme.attempt(ending_on_throw(body), recover);
     } else {
       return body();
@@ -306,14 +312,18 @@ class operation {
   seat<Context>& own_seat() { return seat_; }
 
  private:
-  explicit operation(seat<Context>& open) : seat_(open), slots_(0) {}
+  operation(seat<Context>& open, unsigned slots) : seat_(open), slots_(slots) {}
+
+  void rotate([[maybe_unused]] unsigned& slot) const {
+    if constexpr (trace::enabled) trace::rotate_slot(slot, std::min(slots_, seat_.slots_in_use()));
+  }
 
   template <class Work>
-  [[gnu::noinline]] static auto run_on_copy(seat<Context>& open, Work work) {
+  [[gnu::noinline]] static auto run_on_copy(seat<Context>& open, unsigned slots, Work work) {
     union never_closed {
       ~never_closed() {}  // NOLINT(modernize-use-equals-default): that would be deleted.
       operation op;
-    } copy{operation(open)};
+    } copy{operation(open, slots)};
     return work(copy.op);
   }
 

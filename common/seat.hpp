@@ -54,6 +54,7 @@ class alignas(cache_line) seat {
   scheme_type scheme;
 
   [[nodiscard]] std::size_t id() const { return context_.id(); }
+  [[nodiscard]] unsigned slots_in_use() const { return context_.slots_in_use(); }
   auto& heap() { return context_.heap_; }
 
   // Gives the seat up again if it throws.

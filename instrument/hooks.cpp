@@ -22,6 +22,18 @@ void __tsan_vptr_update(void* address, void* /*table*/) { machine::write_vptr(ad
 // These are annotations for the sanitizer, which liburcu makes from 0.15 on. They access nothing.
 void __tsan_acquire(void* /*address*/) {}
 void __tsan_release(void* /*address*/) {}
+// libstdc++ describes the lock of a std::atomic<std::shared_ptr> by these. Its memory orders alone do not
+// make it one.
+void __tsan_mutex_destroy() {}
+void __tsan_mutex_pre_lock() {}
+void __tsan_mutex_post_lock() { machine::fence(__ATOMIC_ACQUIRE); }
+int __tsan_mutex_pre_unlock() {
+  machine::fence(__ATOMIC_RELEASE);
+  return 0;
+}
+void __tsan_mutex_post_unlock() {}
+void __tsan_mutex_pre_signal() {}
+void __tsan_mutex_post_signal() {}
 void __tsan_read_range(void* address, std::size_t bytes) { machine::read_range(address, bytes); }
 void __tsan_write_range(void* address, std::size_t bytes) { machine::write_range(address, bytes); }
 void __tsan_atomic_thread_fence(int order) { machine::fence(order); }

@@ -66,6 +66,26 @@ SMR_STAND_IN(void, free, void* memory) { machine::deallocate(memory); }
 SMR_BYTE_FUNCTIONS()
 SMR_BYTE_FUNCTIONS(__tsan_)  // NOLINT(bugprone-reserved-identifier)
 
+// A comparison may read all of its bytes, but a function on strings reads only as far as it has to.
+SMR_STAND_IN(int, memcmp, const void* one, const void* other, std::size_t bytes) {
+  machine::read_range(one, bytes);
+  machine::read_range(other, bytes);
+  return std::memcmp(one, other, bytes);
+}
+SMR_STAND_IN(int, bcmp, const void* one, const void* other, std::size_t bytes) {
+  return checkedmemcmp(one, other, bytes);
+}
+SMR_STAND_IN(std::size_t, strlen, const char* text) {
+  machine::read_range(text, std::strlen(text) + 1);
+  return std::strlen(text);
+}
+SMR_STAND_IN(int, strncmp, const char* one, const char* other, std::size_t most) {
+  return checkedmemcmp(one, other, std::min({strnlen(one, most) + 1, strnlen(other, most) + 1, most}));
+}
+SMR_STAND_IN(int, strcmp, const char* one, const char* other) {
+  return checkedstrncmp(one, other, PTRDIFF_MAX);
+}
+
 // The first two are the clocks of std::chrono.
 SMR_STAND_IN(std::uint64_t, _ZNSt6chrono3_V212steady_clock3nowEv) { return machine::clock_ns(); }
 SMR_STAND_IN(std::uint64_t, _ZNSt6chrono3_V212system_clock3nowEv) { return machine::clock_ns(); }

@@ -102,7 +102,8 @@ const subject_type& the_subject() {
                                  domain_type::scheme,
                                  domain_type::tunables(),
                                  make,
-                                 has_range<structure_type, domain_type::thread>};
+                                 has_range<structure_type, domain_type::thread>,
+                                 tunables_of<structure_type>()};
   return type;
 }
 

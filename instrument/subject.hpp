@@ -51,6 +51,7 @@ struct subject_type {
   std::vector<tunable> tunables;
   std::unique_ptr<subject> (*make)(const settings& config, key_type key_range, std::size_t structures);
   bool has_range = false;
+  std::span<const tunable> structure_tunables;  // They are among the `tunables`.
 
   // Settings with every tunable in its stress range. `random()` returns random bits.
   [[nodiscard]] settings stressed(auto& random) const {

@@ -57,6 +57,8 @@ std::string symbolizer::describe(std::span<const std::uintptr_t> return_addresse
     }
     return {};
   };
+  // A search that the scheme has only called is the structure's code.
+  if (std::string line = first_in({"reclaimers/", "ds/"}); line.starts_with("ds/")) return line;
   const std::string scheme = first_in({"reclaimers/"});
   const std::string structure = first_in({"ds/"});
   if (scheme.empty() && structure.empty()) return first_in(other_folders);

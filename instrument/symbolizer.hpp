@@ -20,8 +20,8 @@ class symbolizer {
   [[nodiscard]] std::string innermost(std::uintptr_t return_address,
                                       std::initializer_list<std::string_view> folders) const;
 
-  // The innermost line in the scheme and that in the structure, or failing both, the innermost in
-  // `other_folders`. The addresses are those of a call stack, innermost first.
+  // The innermost line in the structure, after that in the scheme if the structure has called it. Failing
+  // both, the innermost in `other_folders`. The addresses are those of a call stack, innermost first.
   [[nodiscard]] std::string describe(std::span<const std::uintptr_t> return_addresses,
                                      std::initializer_list<std::string_view> other_folders) const;
 

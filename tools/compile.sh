@@ -19,8 +19,10 @@ mapfile -t headers < <(printf '%s\n' "$@" | grep -Ex '(ds|reclaimers|allocators)
 mapfile -t schemes < <(printf '%s\n' "${headers[@]}" | grep '^reclaimers/')
 
 # check_header CHECK HEADER...: passes if there is no header, or no Python to run the check.
+# The system's own Python comes first, since a version manager's takes ten times as long to start.
 check_header() {
-  [[ $# -eq 1 ]] || ! command -v python3 >/dev/null || python3 -IS "$(dirname "$0")/check_header.py" "$@"
+  local python
+  [[ $# -eq 1 ]] || ! python=$(PATH=/usr/bin:$PATH command -v python3) || "$python" -IS "$(dirname "$0")/check_header.py" "$@"
 }
 
 check_header hooks "${schemes[@]}" || exit 1

@@ -42,6 +42,31 @@ void spread_keys_and_values(scenario& plan, random_bits& random, bool sequence) 
   std::ranges::for_each(plan.prefill, spread);
   for (script& worker : plan.workers) std::ranges::for_each(worker.tasks, spread);
   for (key_type& key : plan.hot_keys) key = keys[key - 1];
+  plan.spread_keys = keys;
+}
+
+bool narrow_keys_and_values(scenario& plan) {
+  const std::vector<key_type> keys = std::exchange(plan.spread_keys, {});
+  if (keys.empty()) return false;
+  const auto count_up_to = [&keys](key_type key) {
+    return static_cast<key_type>(std::ranges::upper_bound(keys, key) - keys.begin());
+  };
+  value_type last_value = 1000;
+  const auto narrow = [&](task& each) {
+    if (each.kind != task_kind::operate) return;
+    each.key = count_up_to(each.key);
+    if (each.is_range()) {
+      each.low = count_up_to(each.low - 1) + 1;
+      each.high = count_up_to(each.high);
+    } else {
+      each.value = ++last_value;
+    }
+  };
+  std::ranges::for_each(plan.prefill, narrow);
+  for (script& worker : plan.workers) std::ranges::for_each(worker.tasks, narrow);
+  for (key_type& key : plan.hot_keys) key = count_up_to(key);
+  for (key_type& key : plan.keys) key = count_up_to(key);
+  return true;
 }
 
 }  // namespace smr::detail::check

@@ -7,5 +7,7 @@ namespace smr::detail::check {
 
 // Keys keep their order. The hint `key_range` stays as it is.
 void spread_keys_and_values(scenario& plan, random_bits& random, bool sequence);
+// Makes them small again, for a report that is easy to read. Returns whether any was large.
+bool narrow_keys_and_values(scenario& plan);
 
 }  // namespace smr::detail::check

@@ -67,7 +67,11 @@ class scenario_generator {
     if (pair_.structure.key_bytes.offered && plan_.shape == shape::brief && seed_ % 16 == 11)
       plan_.config.key_bytes = 19 + seed_ / 16 % 8;
     if (pair_.has_range) add_range_queries(plan_, seed_);
+    if (plan_.shape == shape::brief) aim_at_rare_shapes_and_restarts();
     if (has_defaults_) plan_.config = plan_.config.resolved(pair_.tunables);
+    for (script& worker : plan_.workers) {
+      for (std::uint32_t i = 0; i < worker.tasks.size(); ++i) worker.tasks[i].number = i + 1;
+    }
     return std::move(plan_);
   }
 
@@ -82,6 +86,24 @@ class scenario_generator {
     plan_.real_bags = has_defaults_ || (plan_.shape != shape::brief && rare_random_.one_in(2));
     reuses_addresses_ = random_.one_in(3);
     plan_.structures = random_.one_in(8) ? 2 : 1;
+  }
+
+  void aim_at_rare_shapes_and_restarts() {
+    // A small limit on a structure's tunable is likely to be one of its shape, such as its height.
+    constexpr std::uint64_t small_limit = 64;
+    if (rare_random_.one_in(8)) {
+      for (const tunable& each : pair_.structure_tunables) {
+        if (each.most > small_limit || rare_random_.one_in(2)) continue;
+        plan_.config.set(each.name, each.most);
+        plan_.has_extreme_tunables = true;
+      }
+    }
+    if (pair_.scheme.has_slots() && pair_.structure.slots > 8 && rare_random_.one_in(2))
+      plan_.slot_rotation = rare_random_.below(pair_.structure.slots);
+    // Range queries are the searches that write most.
+    if (pair_.scheme.restart() == restart_kind::asynchronous &&
+        rare_random_.one_in(plan_.keys.empty() ? 8 : 2))
+      plan_.policy.restart_at_write_one_in = rare_random_.among({4U, 8U, 24U});
   }
 
   // The four old schedules of a default run have all combinations of default tunables and a very long stall.
@@ -106,6 +128,7 @@ class scenario_generator {
     policy& rules = plan_.policy =
         policy::draw(random_, workers, pair_.scheme.restart() != restart_kind::never, model_);
     rules.reuses_addresses = reuses_addresses_;
+    rules.has_pool = plan_.config.free == free_policy::pool;
     rules.steps_everywhere = plan_.shape == shape::brief && rare_random_.one_in(32);
     // A branch could make a test of the garbage unfair.
     rules.logs_encounters = plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none;
@@ -113,7 +136,7 @@ class scenario_generator {
         plan_.shape != shape::old && (rules.steps_everywhere || seed_ <= 200 || rare_random_.one_in(4));
     if (plan_.shape < shape::long_run) return;
     rules.quantum = std::max(rules.quantum, plan_.shape == shape::old ? 150U : 24U);
-    rules.long_stall = longest_stall_;
+    rules.long_stall = rules.stall_until_free = longest_stall_;
   }
 
   void prefill_few() {
@@ -153,8 +176,15 @@ class scenario_generator {
     const bool turnover = random_.one_in(4);
     for (script& worker : plan_.workers) {
       worker.joins_late = turnover && random_.one_in(2);
+      // Where nobody leaves, a late thread gets a seat that no scan has seen.
+      if (!turnover && &worker == &plan_.workers.back() && plan_.workers.size() > 2)
+        worker.joins_late = random_bits(random_bits(seed_ ^ 0x6c617465)()).one_in(4);
       const mix* own = random_.one_in(3) ? random_.among({&growing, &shrinking, &reading}) : usual;
       write_tasks(worker.tasks, *own, random_.between(longest / 3, longest), turnover ? 5 : 0);
+      if (plan_.shape != shape::brief) continue;
+      const std::size_t required = worker.tasks.size();
+      write_churn(worker.tasks, static_cast<unsigned>(required) + rare_random_.among({0U, 4U, 12U}));
+      worker.spare = worker.tasks.size() - required;
     }
   }
 

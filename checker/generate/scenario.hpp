@@ -21,11 +21,15 @@ enum class task_kind {
 
 struct task : request {
   task_kind kind = task_kind::operate;
+  // It rises along a script, and stays the same when other tasks are left out. 0 is the worker's first join.
+  std::uint32_t number = 0;
 };
 
 struct script {
   bool joins_late = false;  // while the others are already at work
   std::vector<task> tasks;
+  // So many of the last tasks are done only while another thread is stalled for something to happen.
+  std::size_t spare = 0;
 };
 
 // Most schedules are brief, since that finds the most bugs in a second. The others go where those cannot.
@@ -43,10 +47,12 @@ struct scenario : schedule_setup {
   settings config;
   unsigned structures = 1;
   key_type key_range = 1;
-  std::vector<key_type> hot_keys;  // those that the workers use
-  std::vector<key_type> keys;      // all, ascending, if there are range queries
+  std::vector<key_type> hot_keys;     // those that the workers use
+  std::vector<key_type> keys;         // all, ascending, if there are range queries
+  std::vector<key_type> spread_keys;  // what has become of the keys from 1 up, if they were spread
   std::vector<task> prefill;
   std::vector<script> workers;
+  bool has_extreme_tunables = false;  // The structure may refuse them in combination.
   bool reads_back = false;  // whether thread 0 ends by looking up each hot key, or by popping everything
   std::uint64_t most_effort = UINT64_MAX;  // after which the workers skip the rest of their scripts
   garbage_test_kind garbage_test = garbage_test_kind::none;

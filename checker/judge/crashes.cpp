@@ -11,7 +11,7 @@
 #include <cstring>
 #include <utility>
 
-#include "checker/judge/foreign_instructions.hpp"
+#include "checker/judge/traps.hpp"
 #include "checker/machine/execution.hpp"
 
 namespace smr::detail::check {
@@ -21,10 +21,8 @@ namespace {
 alignas(16) std::byte handler_stack[std::size_t{256} << 10];
 
 void on_crash(int number, siginfo_t* /*details*/, void* context) {
-  if (scheduler.running()) {
-    const std::string_view refusal = number == SIGTRAP ? refusal_at(context) : "";
-    refusal.empty() ? fail(fault::crash, strsignal(number)) : fail(fault::misuse, refusal);
-  }
+  if (number == SIGTRAP && handle_trap(context)) return;
+  if (scheduler.running()) fail(fault::crash, strsignal(number));
   std::signal(number, SIG_DFL);
   std::raise(number);
 }
@@ -34,13 +32,14 @@ void on_second_of_cpu(int /*number*/, siginfo_t* /*details*/, void* /*context*/)
   static std::pair<std::uint64_t, std::uint64_t> last;
   const std::pair now(scheduler.schedules(), scheduler.now());
   if (std::exchange(last, now) == now && scheduler.running())
-    fail(fault::livelock, "a thread loops without any shared access or wait()");
+    fail_by_watchdog(fault::livelock, "a thread loops without any shared access or wait()");
 }
 
 void on_long_sleep(int /*number*/, siginfo_t* /*details*/, void* /*context*/) {
   if (scheduler.running())
-    fail(fault::misuse,
-         "a thread blocks in a call that the checker cannot model; wait with backoff or a std::mutex");
+    fail_by_watchdog(
+        fault::misuse,
+        "a thread blocks in a call that the checker cannot model; wait with backoff or a std::mutex");
 }
 
 // It must not allocate, as operator new belongs to the schedule.
@@ -76,7 +75,6 @@ void handle(int number, void (*handler)(int, siginfo_t*, void*)) {
 }  // namespace
 
 void catch_crashes_and_hangs() {
-  trap_foreign_instructions();
   const stack_t stack{.ss_sp = handler_stack, .ss_flags = 0, .ss_size = sizeof handler_stack};
   sigaltstack(&stack, nullptr);
   for (const int number : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT}) handle(number, on_crash);

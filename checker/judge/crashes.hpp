@@ -3,6 +3,7 @@
 
 namespace smr::detail::check {
 
+// Each process that runs schedules calls this once. It starts a thread.
 void catch_crashes_and_hangs();
 
 }  // namespace smr::detail::check

@@ -19,7 +19,7 @@ constexpr task stalling{{}, task_kind::stall};
 // What the two tests share.
 class garbage_test {
  public:
-  [[nodiscard]] std::uint64_t long_test_operations() const { return long_test_operations_; }
+  [[nodiscard]] garbage_test_cost cost() const { return cost_; }
 
  protected:
   garbage_test(subject& domain, const subject_type& pair, const scenario& plan)
@@ -50,7 +50,7 @@ class garbage_test {
     if (sequence_) what = what == action::insert || what == action::put ? action::insert : action::erase;
     self.apply(0, what, key, key);
     scheduler.complete_operation();
-    if (is_long_) ++long_test_operations_;
+    if (is_long_) ++cost_.long_test_operations;
   }
 
   key_type hot_key() { return plan_.hot_keys[random_.below(static_cast<unsigned>(plan_.hot_keys.size()))]; }
@@ -72,6 +72,7 @@ class garbage_test {
   bool may_go_on(std::uint64_t length, std::uint64_t usual) {
     is_long_ = length > usual;
     if (is_long_) clocks.stop();
+    cost_.wants_long_test |= is_long_;
     return !is_long_ || plan_.allows_long_test;
   }
 
@@ -89,7 +90,7 @@ class garbage_test {
  private:
   bool sequence_;
   bool is_long_ = false;
-  std::uint64_t long_test_operations_ = 0;
+  garbage_test_cost cost_;
   std::uint64_t operations_ = scheduler.operations();
   std::uint64_t effort_ = scheduler.effort();
   std::uint64_t lowest_cost_ = UINT32_MAX;  // effort for an operation
@@ -244,11 +245,10 @@ class fair_test : public garbage_test {
 
 }  // namespace
 
-std::uint64_t judge_garbage(subject& domain, const subject_type& pair, const scenario& plan) {
+garbage_test_cost judge_garbage(subject& domain, const subject_type& pair, const scenario& plan) {
   scheduler.change_policy(plan.policy.with_short_stalls());
-  return plan.garbage_test == garbage_test_kind::stalled
-             ? stalled_test(domain, pair, plan).long_test_operations()
-             : fair_test(domain, pair, plan).long_test_operations();
+  return plan.garbage_test == garbage_test_kind::stalled ? stalled_test(domain, pair, plan).cost()
+                                                         : fair_test(domain, pair, plan).cost();
 }
 
 }  // namespace smr::detail::check

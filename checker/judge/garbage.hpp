@@ -10,8 +10,13 @@
 
 namespace smr::detail::check {
 
-// For thread 0. It fails with `unbounded-garbage`, or returns how many operations it spent in the long rounds
-// that `allows_long_test` permits.
-std::uint64_t judge_garbage(subject& domain, const subject_type& pair, const scenario& plan);
+// Of the long rounds, which a scenario has only if it `allows_long_test`.
+struct garbage_test_cost {
+  bool wants_long_test = false;
+  std::uint64_t long_test_operations = 0;
+};
+
+// For thread 0. It may fail with `unbounded-garbage`.
+garbage_test_cost judge_garbage(subject& domain, const subject_type& pair, const scenario& plan);
 
 }  // namespace smr::detail::check

@@ -12,7 +12,10 @@
 namespace smr::detail::check {
 
 void* allocate(std::size_t bytes, std::size_t alignment) {
-  if (arena.serving) return arena.allocate(bytes, alignment, stage::object).start;
+  if (arena.serving) {
+    scheduler.enter_kernel("called the allocator");
+    return arena.allocate(bytes, alignment, stage::object).start;
+  }
   void* memory = alignment == 0 ? std::malloc(bytes) : std::aligned_alloc(alignment, bytes);
   if (memory == nullptr) throw std::bad_alloc();
   return memory;
@@ -20,14 +23,16 @@ void* allocate(std::size_t bytes, std::size_t alignment) {
 
 void deallocate(void* memory) {
   if (!memory_arena::holds(memory)) return std::free(memory);
-  if (arena.serving) delete_object(memory);
+  if (!arena.serving) return;
+  scheduler.enter_kernel("called the allocator");
+  delete_object(memory);
 }
 
 SMR_STAND_IN(void*, mmap, void* /*hint*/, std::size_t bytes, int /*rights*/, int flags) {
   if ((flags & (MAP_ANONYMOUS | MAP_FIXED)) != MAP_ANONYMOUS)
     fail(fault::misuse, "the checker cannot model mmap() of a file or at a fixed address; use new");
   void* memory = allocate(bytes, 4096);
-  access_plain(memory, bytes, event_kind::wrote_field);
+  access_plain<access_type::write>(memory, bytes);
   return std::memset(memory, 0, bytes);
 }
 SMR_STAND_IN(int, munmap, void* memory) {

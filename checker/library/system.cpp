@@ -80,6 +80,26 @@ SMR_STAND_IN(long, syscall, long number, long first, long second) {
   refuse("system call " + std::to_string(number), with_blocks);
 }
 
+// From version 16 on, libstdc++ does the waiting of std::atomic, and so that of semaphores, latches and
+// barriers, in its compiled part. The caller loads the value again whenever the result does not have it.
+struct wait_result {
+  std::uint64_t value = 0;
+  unsigned char has_value : 1 = 0;
+  unsigned char has_timed_out : 1 = 0;
+};
+SMR_STAND_IN(wait_result, _ZNSt8__detail11__wait_implEPKvRNS_16__wait_args_baseE) {
+  futex_call(FUTEX_WAIT);
+  return {};
+}
+SMR_STAND_IN(
+    wait_result,
+    _ZNSt8__detail17__wait_until_implEPKvRNS_16__wait_args_baseERKNSt6chrono8durationIlSt5ratioILl1ELl1000000000EEEE,
+    const void* /*word*/, void* /*arguments*/, const std::int64_t& deadline_ns) {
+  sleep_until({deadline_ns / 1'000'000'000, deadline_ns % 1'000'000'000});
+  return {.has_timed_out = 1};
+}
+SMR_STAND_IN(void, _ZNSt8__detail13__notify_implEPKvbRKNS_16__wait_args_baseE) { futex_call(FUTEX_WAKE); }
+
 void refuse_background_thread() { refuse("a background thread", without_thread); }
 
 #define SMR_REFUSED(name, instead) \

@@ -25,7 +25,7 @@ std::uint64_t clock_ns() {
 
 void sleep_for(std::uint64_t duration_ns) {
   fence();
-  wait();
+  yield();
   process.nanoseconds_slept += duration_ns;
 }
 

@@ -11,7 +11,8 @@ namespace {
 
 use use_in(stage now) {
   if (now == stage::object) return use::object;
-  return now == stage::live || now == stage::retired ? use::node : use::freed;
+  if (now == stage::retired) return use::retired;
+  return now == stage::live ? use::node : use::freed;
 }
 
 }  // namespace

@@ -13,7 +13,8 @@
 
 namespace smr::detail::check {
 
-enum class use : std::uint8_t { nothing, object, node, freed };
+// From `object` on it may be accessed, and from `node` on it belongs to a node.
+enum class use : std::uint8_t { nothing, freed, object, node, retired };
 
 // An object comes from operator new or malloc. A node goes through the other stages in order, and may start
 // again.
@@ -49,9 +50,14 @@ class memory_arena {
   void set_stage(block& memory, stage next);
   // The block must have been deleted or deallocated.
   void recycle(const block& memory);
+  [[nodiscard]] std::size_t used_bytes() const { return used_; }
   // A long schedule ends early once this holds.
   [[nodiscard]] bool is_nearly_full() const { return used_ > capacity / 4 * 3; }
 
+  static constexpr std::size_t capacity = std::size_t{256} << 20;
+  static std::size_t offset_of(const void* address) {
+    return reinterpret_cast<std::uintptr_t>(address) - reinterpret_cast<std::uintptr_t>(space);
+  }
   static bool holds(const void* address) { return offset_of(address) < capacity; }
   // The address must be in the arena.
   static use use_of(const void* address) { return uses[offset_of(address) / 8]; }
@@ -70,18 +76,14 @@ class memory_arena {
   [[nodiscard]] const host_vector<block>& blocks() const { return blocks_; }
 
  private:
-  static constexpr std::size_t capacity = std::size_t{256} << 20;
   static constexpr std::size_t quarantine = std::size_t{1} << 20;
   static constexpr std::size_t granule = 16;
-
-  static std::size_t offset_of(const void* address) {
-    return reinterpret_cast<std::uintptr_t>(address) - reinterpret_cast<std::uintptr_t>(space);
-  }
 
   block* reuse(std::size_t room, std::size_t alignment, bool for_node);
   block& extend(std::size_t room, std::size_t alignment);
 
-  alignas(4096) static inline std::byte space[capacity];
+  // So far aligned that a change to the checker seldom moves it, and with it the meaning of every seed.
+  alignas(1 << 22) static inline std::byte space[capacity];
   static inline use uses[capacity / 8];
   // These are stored as integers, since clang takes gigabytes to initialize so many structs.
   static inline std::uint16_t last_writes[capacity / 8];

@@ -35,7 +35,7 @@ word_access access_to(const void* address, std::size_t bytes) {
 // The access comes before this many stores that are already in memory.
 provenance missing(const word_access& word, unsigned age, order ordering) {
   if (age == 0) return {.ordering = ordering};
-  weak_choices.note_taken();
+  weak_choices.note_taken(age);
   return {.ordering = ordering, .missed = word.number(age - 1)};
 }
 
@@ -58,12 +58,14 @@ void write_word(void* address, std::size_t bytes, unsigned age, std::uint64_t va
     word.write_after(age, value, ordering, what == event_kind::updated);
     source.written = word.number(age);
   }
+  source.replaced = read_memory(address, bytes);
   if (age == 0) copy_word(address, &value, bytes);
   journal.note(what, address, value, source);
+  scheduler.on_written_value(value);
 }
 
 void put(void* address, std::size_t bytes, std::uint64_t value, order ordering, bool locked) {
-  scheduler.step(locked ? step_kind::fence : step_kind::write);
+  scheduler.step(locked ? step_kind::fence : step_kind::write, address);
   approach_write(address, bytes, event_kind::stored);
   thread_state& self = scheduler.self();
   if (locked || !scheduler.buffers_stores()) {
@@ -75,6 +77,7 @@ void put(void* address, std::size_t bytes, std::uint64_t value, order ordering, 
     if (counters.watching()) counters.note_write(address, bytes, self.stores.load(address, bytes), value);
     self.stores.push(address, bytes, value, ordering, scheduler.owner_of_stack(address) == &self);
     journal.note(event_kind::buffered, address, value);
+    scheduler.on_written_value(value);
   }
   after_write(address, false);
 }
@@ -119,7 +122,8 @@ unsigned age_to_compare(const word_access& word, const void* address, wide expec
 
 wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, order success, order failure,
                  bool* weak_failure) {
-  step_and_drain(step_kind::update);
+  scheduler.before_update();
+  step_and_drain(step_kind::update, address);
   approach_write(address, bytes, event_kind::updated);
   coverage.on_read(address);
   if (bytes == sizeof(wide))
@@ -135,7 +139,7 @@ wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, 
     fail_exchange(address, bytes, age, found, failure, event_kind::failed_cas);
   } else if (weak_failure != nullptr && is_weak() && age == 0 && weak_choices.fails_spuriously()) {
     *weak_failure = true;
-    weak_choices.note_taken();
+    weak_choices.note_taken(0);
     fail_exchange(address, bytes, age, found, failure, event_kind::failed_spuriously);
   } else {
     write_word(address, bytes, age, static_cast<std::uint64_t>(desired), success, event_kind::updated);
@@ -159,7 +163,8 @@ void fence_with(order ordering) {
 
 std::uint64_t load(const void* address, std::size_t bytes, order ordering) {
   ordering = enter(__builtin_return_address(0), instruction::load, ordering);
-  step_to_read();
+  if (is_in_object(address)) scheduler.before_load(address, memory_arena::last_write_to(address));
+  step_to_read(address);
   require_usable(address, event_kind::loaded);
   thread_state& self = scheduler.self();
   std::uint64_t value = self.stores.load(address, bytes);
@@ -177,6 +182,7 @@ std::uint64_t load(const void* address, std::size_t bytes, order ordering) {
   journal.note(event_kind::loaded, address, value, source);
   check_for_races(address, bytes, access_type::atomic_read);
   coverage.on_read(address, source.missed != 0);
+  scheduler.on_loaded_value(value);
   if (is_in_object(address)) scheduler.on_load(address, memory_arena::last_write_to(address));
   return value;
 }
@@ -195,7 +201,8 @@ void store_and_fence(void* address, std::size_t bytes, std::uint64_t value) {
 
 std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand, order ordering) {
   ordering = enter(__builtin_return_address(0), instruction::update, ordering);
-  step_and_drain(step_kind::update);
+  scheduler.before_update();
+  step_and_drain(step_kind::update, address);
   approach_write(address, bytes, event_kind::updated);
   coverage.on_read(address);
   std::uint64_t before = read_memory(address, bytes);
@@ -226,6 +233,7 @@ void tso_fence() {
 // Each thread fences wherever it is, after the call has begun and before it returns.
 void membarrier() {
   if (enter(__builtin_return_address(0), instruction::membarrier, order::seq_cst) != order::seq_cst) return;
+  scheduler.enter_kernel();
   scheduler.step(step_kind::signal);
   scheduler.flush_stores_and_signals();
   journal.note(event_kind::membarrier);

@@ -1,26 +1,13 @@
 #include "checker/machine/calls.hpp"
 
+#include <cstring>
+#include <functional>
+#include <string_view>
+#include <utility>
+
 #include "checker/machine/access.hpp"
 
 namespace smr::detail::check {
-namespace {
-
-// Returns whether it was a step.
-bool approach_plain(const void* address, std::size_t bytes, event_kind what) {
-  const bool in_arena = memory_arena::holds(address);
-  const bool steps =
-      (in_arena && memory_arena::use_of(address) != use::object) || scheduler.count_plain_access();
-  if (steps) what == event_kind::read_field ? step_to_read() : scheduler.step(step_kind::write);
-  if (in_arena) {
-    require_usable(address, what);
-    if (bytes > 8) require_usable(static_cast<const std::byte*>(address) + bytes - 1, what);
-  }
-  // A plain access goes straight to memory, so it has to come after the thread's own stores to that place.
-  scheduler.self().stores.drain_through(address, bytes);
-  return steps;
-}
-
-}  // namespace
 
 void fail_access(const void* address, event_kind what) {
   const block* holder = arena.block_around(address);
@@ -31,15 +18,20 @@ void fail_access(const void* address, event_kind what) {
   fail(fault::use_after_free, node != 0 ? "a freed node was accessed" : "deleted memory was accessed", node);
 }
 
-void access_plain(const void* address, std::size_t bytes, event_kind what) {
-  if (!scheduler.running() || bytes == 0) return;
-  if (approach_plain(address, bytes, what)) journal.note(what, address);
-  check_for_races(address, bytes, what == event_kind::read_field ? access_type::read : access_type::write);
+void step_to_plain_access(const void* address, event_kind what) {
+  if (what == event_kind::read_field) {
+    step_to_read(address);
+  } else {
+    scheduler.before_plain_write();
+    scheduler.step(step_kind::write, address);
+  }
+  require_usable(address, what);
+  journal.note(what, address);
 }
 
 void read_speculatively(void* copy, const void* address, std::size_t bytes) {
-  if (!approach_plain(address, bytes, event_kind::read_field)) step_to_read();
-  journal.note(event_kind::read_field, address);
+  step_to_plain_access(address, event_kind::read_field);
+  scheduler.self().stores.drain_through(address, bytes);
   std::memcpy(copy, address, bytes);
 }
 
@@ -58,6 +50,11 @@ void wait() {
   scheduler.wait();
 }
 
+void yield() {
+  scheduler.enter_kernel();
+  wait();
+}
+
 void* allocate_node(std::size_t bytes) { return node_ledger::allocate(bytes); }
 void deallocate_node(void* node, std::size_t bytes) { node_ledger::deallocate(node, bytes); }
 
@@ -66,27 +63,41 @@ void created(const void* node, std::size_t /*bytes*/) {
   journal.note(event_kind::created, node);
 }
 
+// A search uses the high slots only for rare shapes, such as a very tall tower. With few slots there is no
+// need.
+unsigned rotated_slot(unsigned slot, unsigned count) {
+  constexpr unsigned few = 8;
+  return count > few && slot < count ? (slot + execution.slot_rotation) % count : slot;
+}
+
 void protected_in(const void* node, unsigned slot) {
   journal.note(event_kind::protected_in, node, slot);
+  if (node != nullptr) sites.note_slot(slot);
   scheduler.on_protect(node);
 }
 
 void reserved(const void* node) { journal.note(event_kind::reserved, node); }
 
+bool set_restartable(bool now) {
+  journal.note(now ? event_kind::began_restartable : event_kind::ended_restartable);
+  if (!now) scheduler.on_end_of_read_phase();
+  return std::exchange(scheduler.self().is_restartable, now);
+}
+
 void retired(const void* node) {
   scheduler.step(step_kind::retire);
   journal.note(event_kind::retired, node);
   ledger.retire(node);
-  coverage.on_event('r', node);
-  scheduler.on_retire(node, ledger.garbage());
+  coverage.on_event('r', arena.block_at(node));
+  scheduler.on_retire(*arena.block_at(node), ledger.garbage());
 }
 
 void released(const void* node, std::size_t bytes) {
   scheduler.step(step_kind::write);
   journal.note(event_kind::released, node);
   ledger.release(node, bytes);
-  coverage.on_event('f', node);
-  scheduler.on_free(node);
+  coverage.on_event('f', arena.block_at(node));
+  scheduler.on_free(*arena.block_at(node));
 }
 
 void discarded(const void* node, std::size_t bytes) {
@@ -97,7 +108,9 @@ void discarded(const void* node, std::size_t bytes) {
 void reach(rare_mark& mark) {
   ++mark.count;
   journal.note(event_kind::reached, mark.name);
-  coverage.on_event(reinterpret_cast<std::uintptr_t>(&mark));
+  const std::uint64_t path = std::hash<std::string_view>()(mark.name);
+  coverage.on_event(path);
+  scheduler.before_rare_path(path);
   scheduler.step(step_kind::rare_path);
 }
 
@@ -129,7 +142,6 @@ void* register_sections(void (*on_abort)()) {
 
 // Nobody runs between the two, since membarrier() takes its step first.
 void restart_sections() {
-  scheduler.enter_kernel();
   check::membarrier();
   for (thread_state& each : scheduler.threads()) each.section.must_abort = each.in_section();
 }

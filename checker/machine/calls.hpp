@@ -34,6 +34,8 @@ void tso_fence();
 void membarrier();
 // One turn of a loop that only another thread can end.
 void wait();
+// The same, by a system call.
+void yield();
 
 // The number of nodes in a block of a bag. Each schedule chooses it, and the pair reads it directly.
 inline constexpr std::size_t largest_bag_block = 255;
@@ -44,8 +46,12 @@ void deallocate_node(void* node, std::size_t bytes);
 
 void shared_state(void* state, std::size_t bytes);
 void created(const void* node, std::size_t bytes);
+unsigned rotated_slot(unsigned slot, unsigned count);
 void protected_in(const void* node, unsigned slot);
 void reserved(const void* node);
+// Returns the earlier value.
+bool set_restartable(bool now);
+void checkpoint_expired(void* place, std::size_t bytes);
 void retired(const void* node);
 void released(const void* node, std::size_t bytes);
 void discarded(const void* node, std::size_t bytes);

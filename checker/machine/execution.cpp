@@ -10,16 +10,17 @@ void execution_state::reset(const schedule_setup& setup) {
   constexpr unsigned stores_remembered = 8;  // of each location
   const policy& rules = setup.policy;
   const bool is_weak = rules.model == memory_model::cpp;
-  scheduler.reset(rules, setup.scheduler_seed, setup.changes.branches);
-  arena.reset(rules.reuses_addresses);
+  scheduler.reset(rules, setup.scheduler_seed, setup.changes);
   ledger = {};
   clocks.reset(rules.detects_races, rules.workers + 1, is_weak);
   versions.reset(is_weak ? stores_remembered : 1);
-  races.reset();
-  weak_choices.reset(setup.changes.weak_accesses);
+  races.reset(setup.watches_stacks);
+  arena.reset(rules.reuses_addresses);  // The two before it ask how much of it was used.
+  weak_choices.reset(setup.changes.to_follow);
   coverage.reset(rules.logs_encounters);
   counters.reset(setup.counter_offset);
   process = {};
+  slot_rotation = setup.slot_rotation;
   bag_block_size = setup.real_bags ? largest_bag_block : 2;
 }
 

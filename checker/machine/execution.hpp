@@ -23,7 +23,9 @@ struct schedule_setup {
   std::uint64_t scheduler_seed = 0;
   schedule_changes changes;
   check::counter_offset counter_offset;
-  bool real_bags = false;  // Their blocks are as large as in a normal build.
+  unsigned slot_rotation = 0;
+  bool watches_stacks = true;  // for races
+  bool real_bags = false;      // Their blocks are as large as in a normal build.
 };
 
 struct execution_state {
@@ -37,6 +39,7 @@ struct execution_state {
   interleaving_coverage coverage;
   counter_finder counters;
   simulated_process process;
+  unsigned slot_rotation = 0;
 
   // These two outlast a schedule, and never influence one unless `make orders` weakens a site.
   site_table sites;

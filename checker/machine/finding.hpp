@@ -31,6 +31,7 @@ struct finding {
   unsigned thread = 0;
   std::uint64_t step = 0;
   std::array<std::uint32_t, 2> accesses{};  // in a data race, their numbers
+  bool took_seconds = false;                // A watchdog has found it.
 
   bool operator==(const finding&) const = default;
 };
@@ -41,5 +42,6 @@ inline bool is_race_on_node(const finding& found) {
 
 // Ends the schedule at once. No destructor runs: all that the threads own is in the arena.
 [[noreturn]] void fail(std::string_view kind, std::string_view what, std::uint32_t node = 0);
+[[noreturn]] void fail_by_watchdog(std::string_view kind, std::string_view what);
 
 }  // namespace smr::detail::check

@@ -11,18 +11,18 @@ namespace smr::detail::instrument::machine {
 
 using check::allocate, check::clock_ns, check::deallocate, check::refuse_background_thread, check::sleep_for;
 
-inline void yield() { check::wait(); }
+using check::yield;
 inline bool owns(const void* memory) { return check::memory_arena::holds(memory); }
 inline std::size_t size_of(const void* memory) {
   const check::block* found = check::arena.block_at(memory);
   return found != nullptr ? found->bytes : 0;
 }
 
-inline void read(const void* address, std::size_t bytes) {
-  check::access_plain(address, bytes, check::event_kind::read_field);
+[[gnu::always_inline]] inline void read(const void* address, std::size_t bytes) {
+  check::access_plain<check::access_type::read>(address, bytes);
 }
-inline void write(const void* address, std::size_t bytes) {
-  check::access_plain(address, bytes, check::event_kind::wrote_field);
+[[gnu::always_inline]] inline void write(const void* address, std::size_t bytes) {
+  check::access_plain<check::access_type::write>(address, bytes);
 }
 inline void read_range(const void* address, std::size_t bytes) { read(address, bytes); }
 inline void write_range(const void* address, std::size_t bytes) { write(address, bytes); }

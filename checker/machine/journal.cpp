@@ -5,10 +5,27 @@
 #include "checker/machine/execution.hpp"
 
 namespace smr::detail::check {
+namespace {
+
+std::uint32_t node_named_by(std::uint64_t word) {
+  const block* target = arena.block_at(reinterpret_cast<const void*>(word & ~std::uint64_t{7}));
+  return target != nullptr ? target->node : 0;
+}
+
+event_kind event_kind_of(access_type how) {
+  constexpr std::array kinds{event_kind::loaded, event_kind::stored, event_kind::read_field,
+                             event_kind::wrote_field};
+  return how == access_type::free ? event_kind::released : kinds[static_cast<std::size_t>(how)];
+}
+
+}  // namespace
 
 void event_journal::record(unsigned thread, event_kind what, const void* address, std::uint64_t value,
                            const provenance& source) {
-  if (scheduler.now() > last_step_) return;
+  constexpr std::uint64_t last_few = 1'000;
+  if (scheduler.now() > last_step_ ||
+      (scheduler.now() > gap_from_ && scheduler.now() + last_few < last_step_))
+    return;
   if (scheduler.now() < first_step_) {
     if (node_ == 0 || what < event_kind::created || what > event_kind::discarded) return;
     const block* holder = arena.block_at(address);
@@ -16,15 +33,16 @@ void event_journal::record(unsigned thread, event_kind what, const void* address
   }
   append(thread, what, address, value);
   events_.back().source = source;
+  events_.back().replaced_target = node_named_by(source.replaced);
 }
 
-void event_journal::note_race(event_kind what, const void* address) {
-  append(running, what, address, 0);
+void event_journal::note_race(access_type how, const void* address) {
+  append(running, event_kind_of(how), address, 0);
   events_.back().races = true;
 }
 
 void event_journal::append(unsigned thread, event_kind what, const void* address, std::uint64_t value) {
-  event entry{what, false, thread, nullptr, scheduler.now(), address, value, 0, 0, {}, {}};
+  event entry{what, false, thread, nullptr, scheduler.now(), address, value, 0, 0, node_named_by(value)};
   if (const block* holder = arena.block_around(address); holder != nullptr && holder->node != 0) {
     entry.node = holder->node;
     entry.offset = static_cast<std::uint32_t>(static_cast<const std::byte*>(address) - holder->start);

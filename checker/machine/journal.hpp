@@ -7,6 +7,7 @@
 
 #include "checker/machine/finding.hpp"
 #include "checker/machine/host_vector.hpp"
+#include "checker/memory_model/races.hpp"
 
 namespace smr::detail::check {
 
@@ -26,6 +27,10 @@ enum class event_kind : std::uint8_t {
   signalled,  // value: the target
   took_signal,
   left_section,
+  restarted,  // by a jump to its checkpoint
+  preempted,
+  began_restartable,
+  ended_restartable,
   created,
   protected_in,  // value: the slot
   reserved,
@@ -43,7 +48,8 @@ struct provenance {
   std::memory_order ordering = std::memory_order::relaxed;
   std::uint32_t read = 0;
   std::uint32_t written = 0;
-  std::uint32_t missed = 0;  // the first of those that were made earlier but come after the access
+  std::uint32_t missed = 0;    // the first of those that were made earlier but come after the access
+  std::uint64_t replaced = 0;  // the value that a write has found in memory
 };
 
 struct event {
@@ -56,6 +62,9 @@ struct event {
   std::uint64_t value;
   std::uint32_t node;    // the number of the node at `address`, or 0
   std::uint32_t offset;  // within that node
+  // The numbers of the nodes that `value` and `source.replaced` point to, or 0.
+  std::uint32_t target;
+  std::uint32_t replaced_target;
   provenance source;
   std::array<void*, 16> callers;
 };
@@ -66,11 +75,16 @@ class event_journal {
   void start(const finding& expected, std::uint64_t steps) {
     events_.clear();
     keeping_ = true;
+    gap_from_ = UINT64_MAX;
     first_step_ = expected.step > steps ? expected.step - steps : 0;
     last_step_ = expected.step;
     node_ = expected.node;
     accesses_ = expected.accesses;
   }
+
+  // From this step on, only the last few before the finding are kept.
+  void leave_out_after(std::uint64_t step) { gap_from_ = step; }
+  void stop() { keeping_ = false; }
 
   void note(event_kind what, const void* address = nullptr, std::uint64_t value = 0,
             const provenance& source = {}) {
@@ -86,8 +100,9 @@ class event_journal {
   [[nodiscard]] bool wants_access(std::uint32_t number) const {
     return number == accesses_[0] || number == accesses_[1];
   }
-  void note_race(event_kind what, const void* address);
+  void note_race(access_type how, const void* address);
 
+  [[nodiscard]] bool is_kept() const { return keeping_; }
   [[nodiscard]] std::uint64_t first_step() const { return first_step_; }
   [[nodiscard]] const host_vector<event>& events() const { return events_; }
 
@@ -100,6 +115,7 @@ class event_journal {
   bool keeping_ = false;
   std::uint64_t first_step_ = 0;
   std::uint64_t last_step_ = 0;
+  std::uint64_t gap_from_ = UINT64_MAX;
   std::uint32_t node_ = 0;
   std::array<std::uint32_t, 2> accesses_{};
   host_vector<event> events_;

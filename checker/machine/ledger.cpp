@@ -4,7 +4,10 @@
 
 namespace smr::detail::check {
 
-void* node_ledger::allocate(std::size_t bytes) { return arena.allocate(bytes, 0, stage::allocated).start; }
+void* node_ledger::allocate(std::size_t bytes) {
+  scheduler.enter_kernel("called the allocator");
+  return arena.allocate(bytes, 0, stage::allocated).start;
+}
 
 void node_ledger::deallocate(void* node, std::size_t /*bytes*/) {
   block& memory = node_at(node);
@@ -26,7 +29,7 @@ void node_ledger::retire(const void* node) {
   block& memory = node_at(node);
   if (memory.stage == stage::retired) fail(fault::double_retire, "a node was retired twice", memory.node);
   if (memory.stage != stage::live) fail(fault::double_retire, "a freed node was retired", memory.node);
-  memory.stage = stage::retired;
+  arena.set_stage(memory, stage::retired);
   memory.generation = generation_;
   ++retired_;
 }
@@ -66,8 +69,7 @@ block& node_ledger::node_at(const void* node) {
 }
 
 void node_ledger::free(block& memory, std::size_t bytes) {
-  if (arena.use_of(memory.start) != use::node)
-    fail(fault::double_free, "a node was freed twice", memory.node);
+  if (arena.use_of(memory.start) < use::node) fail(fault::double_free, "a node was freed twice", memory.node);
   if (bytes != memory.bytes)
     fail(fault::misuse, "a node was freed with a size other than the one it was made with", memory.node);
   for (thread_state& thread : scheduler.threads()) {

@@ -3,7 +3,8 @@
 namespace smr::detail::check {
 
 void happens_before::reset(bool track, unsigned threads, bool with_coherence) {
-  tracking_ = track;
+  is_wanted_ = track;
+  tracking_ = false;
   if (!track) return;
   threads_ = threads;
   width_ = with_coherence ? 2 * threads_ + 1 : threads_;

@@ -41,7 +41,9 @@ class happens_before {
 
   void reset(bool track, unsigned threads, bool with_coherence);
   // From then on no race is found and no load is stale.
-  void stop() { tracking_ = false; }
+  void stop() { is_wanted_ = tracking_ = false; }
+  // What thread 0 does alone is ordered with everything else, and needs no tracking.
+  void set_concurrent(bool now) { tracking_ = now && is_wanted_; }
   [[nodiscard]] bool tracking() const { return tracking_; }
 
   // All that follows is only for when it is tracking.
@@ -89,6 +91,7 @@ class happens_before {
     return {&clocks_[(std::size_t{thread} * roles + which) * width_], width_};
   }
 
+  bool is_wanted_ = false;
   bool tracking_ = false;
   std::size_t threads_ = 0;
   std::size_t width_ = 0;  // With coherence: both halves, and the number of the latest seq_cst fence.

@@ -9,70 +9,51 @@
 namespace smr::detail::check {
 namespace {
 
-unsigned bits_of(access_type how) { return static_cast<unsigned>(how); }
+constexpr unsigned short_list = 6;
 
-event_kind event_kind_of(access_type how) {
-  switch (how) {
-    case access_type::atomic_read:
-      return event_kind::loaded;
-    case access_type::atomic_write:
-      return event_kind::stored;
-    case access_type::read:
-      return event_kind::read_field;
-    case access_type::write:
-      return event_kind::wrote_field;
-    case access_type::free:
-      break;
-  }
-  return event_kind::released;
-}
+unsigned flags_of(access_type how) { return static_cast<unsigned>(how); }
 
 std::string words_for(access_type how, unsigned thread) {
   constexpr std::array nouns{"an atomic load", "an atomic store", "a plain read", "a plain write"};
-  return (how == access_type::free ? "the free" : nouns[bits_of(how)]) +
+  return (how == access_type::free ? "the free" : nouns[flags_of(how)]) +
          (" by thread " + std::to_string(thread));
 }
 
 }  // namespace
 
-void race_detector::reset() {
+void race_detector::reset(bool watch_stacks) {
+  watches_stacks_ = watch_stacks;
+  missed_stacks_ = false;
   race_on_node_.reset();
   accesses_.clear();
-  words_.clear();
+  words_.clear(arena.used_bytes());
 }
 
-void race_detector::access(unsigned thread, const void* address, std::size_t bytes, access_type how) {
-  const stamp now = clocks.next(thread);
-  if (journal.wants_access(now.number)) [[unlikely]]
-    journal.note_race(event_kind_of(how), address);
-  for_each_word(address, bytes, [&](std::uintptr_t word, std::uint8_t mask) {
-    if (words_.is_nearly_full()) [[unlikely]]
-      clocks.stop();
-    if (!clocks.tracking() || race_on_node_) return;
-    std::uint32_t& list = words_[word];
-    access_record& latest = accesses_[list];
-    if (latest.made.thread == thread && latest.bytes == mask && latest.how == how) {
-      latest.made = now;
-      return;
-    }
-    check(list, {0, now, mask, how}, address);
-    if (how == access_type::free) accesses_.unlink_all(list);
-  });
-}
-
-// An access takes the place of those before it that could race with nothing that it would not.
-void race_detector::check(std::uint32_t& list, access_record fresh, const void* address) {
+// A list has the record that was added last at its front. An access may take the place of an earlier one that
+// could race with nothing that it would not. But in a short list those stay that renew() can still use.
+void race_detector::check(std::uintptr_t word, access_record fresh, const void* address) {
+  if (words_.is_nearly_full()) [[unlikely]]
+    clocks.stop();
+  if (!clocks.tracking() || race_on_node_) return;
+  std::uint32_t& list = words_[word];
+  unsigned kept = 0;
   for (std::uint32_t* link = &list; *link != 0;) {
     access_record& old = accesses_[*link];
-    if (!clocks.precedes(old.made, fresh.made.thread)) {
-      if ((old.bytes & fresh.bytes) != 0 && ((bits_of(old.how) | bits_of(fresh.how)) & 3) == 3)
-        return report(old, fresh, address);
-    } else if ((old.bytes & ~fresh.bytes) == 0 && (bits_of(old.how) & ~bits_of(fresh.how)) == 0) {
+    const bool is_same =
+        old.made.thread == fresh.made.thread && old.bytes == fresh.bytes && old.how == fresh.how;
+    const bool is_covered =
+        (old.bytes & ~fresh.bytes) == 0 && (flags_of(old.how) & ~flags_of(fresh.how)) == 0;
+    const bool conflicts = old.made.thread != fresh.made.thread && conflict(old, fresh);
+    if (conflicts && !clocks.precedes(old.made, fresh.made.thread)) return report(old, fresh, address);
+    if (is_same ||
+        (is_covered && (conflicts || (kept >= short_list && clocks.precedes(old.made, fresh.made.thread))))) {
       accesses_.unlink(*link);
-      continue;
+    } else {
+      link = &old.next;
+      ++kept;
     }
-    link = &old.next;
   }
+  if (fresh.how == access_type::free) return accesses_.unlink_all(list);
   fresh.next = list;
   list = accesses_.add(fresh);
 }

@@ -81,9 +81,14 @@ class store_buffer {
     return read_memory(address, bytes);
   }
 
+  // If not, no store to this range is pending.
+  [[nodiscard]] bool may_have(const void* address, std::size_t bytes) const {
+    return (filter_ & (bytes <= 8 ? filter_bit(address) : UINT64_MAX)) != 0;
+  }
+
   // How many stores have to drain before none is left in this range.
   [[nodiscard]] std::size_t through_last(const void* address, std::size_t bytes) const {
-    if (bytes <= 8 && (filter_ & filter_bit(address)) == 0) return 0;
+    if (!may_have(address, bytes)) return 0;
     const auto* first = static_cast<const std::byte*>(address);
     for (std::size_t count = size(); count > 0; --count) {
       const entry& each = entries_[(drained_ + count - 1) % capacity];
@@ -94,7 +99,8 @@ class store_buffer {
 
   void drain(std::size_t count);
   void drain_through(const void* address, std::size_t bytes) {
-    if (!empty()) drain(through_last(address, bytes));
+    if (may_have(address, bytes)) [[unlikely]]
+      drain(through_last(address, bytes));
   }
   void drain() {
     if (!empty()) drain(size());

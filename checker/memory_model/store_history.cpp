@@ -32,20 +32,18 @@ void store_history::reset(unsigned depth) {
   readers_.clear();
   versions_.clear();
   locations_.clear();
-  words_.clear();
+  words_.clear(arena.used_bytes());
 }
 
-void store_history::forget(const void* address, std::size_t bytes) {
-  for_each_word(address, bytes, [this](std::uintptr_t word, std::uint8_t mask) {
-    for (std::uint32_t* link = words_.find(word); link != nullptr && *link != 0;) {
-      if ((locations_[*link].bytes & mask) == 0) {
-        link = &locations_[*link].next;
-      } else {
-        drop_from(locations_[*link].latest);
-        locations_.unlink(*link);
-      }
+void store_history::forget_locations(std::uint32_t* link, std::uint8_t bytes) {
+  while (*link != 0) {
+    if ((locations_[*link].bytes & bytes) == 0) {
+      link = &locations_[*link].next;
+    } else {
+      drop_from(locations_[*link].latest);
+      locations_.unlink(*link);
     }
-  });
+  }
 }
 
 std::uint32_t store_history::locate(std::uintptr_t word, std::uint8_t bytes) {

@@ -19,7 +19,12 @@ class store_history {
   // With a `depth` of 1 there is no store to be missed.
   void reset(unsigned depth);
   // The bytes have been written plainly, or freed.
-  void forget(const void* address, std::size_t bytes);
+  [[gnu::always_inline]] void forget(const void* address, std::size_t bytes) {
+    for_each_word(address, bytes, [this](std::uintptr_t word, std::uint8_t mask) {
+      if (std::uint32_t* list = words_.find(word); list != nullptr && *list != 0)
+        forget_locations(list, mask);
+    });
+  }
 
  private:
   friend class word_access;
@@ -43,6 +48,7 @@ class store_history {
     std::uint8_t bytes;  // of the word, as a mask
   };
 
+  void forget_locations(std::uint32_t* link, std::uint8_t bytes);
   std::uint32_t locate(std::uintptr_t word, std::uint8_t bytes);
   std::uint32_t add(const version& fresh);
   void drop_from(std::uint32_t& link);

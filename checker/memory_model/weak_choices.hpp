@@ -1,25 +1,21 @@
 // Decides where a schedule makes a weak access, which C++20 allows and sequential consistency does not: a
-// stale load, a store that lands before an earlier one, or a CAS that fails for no reason. Each decision
-// follows from the step, so that a replay can forbid some and leave the others as they were.
+// stale load, a store that lands before an earlier one, or a CAS that fails for no reason.
 #pragma once
 
 #include <cstdint>
 #include <optional>
-#include <span>
 
 #include "checker/machine/host_vector.hpp"
 #include "checker/machine/random.hpp"
 #include "checker/memory_model/store_history.hpp"
+#include "checker/scheduler/recording.hpp"
 
 namespace smr::detail::check {
 
-using step_list = host_vector<std::uint64_t>;
-
 class weak_chooser {
  public:
-  // If `allowed` is given, weak accesses happen only at those steps, which are sorted.
-  void reset(const std::optional<step_list>& allowed) {
-    allowed_ = allowed ? &*allowed : nullptr;
+  void reset(const std::optional<recording>& to_follow) {
+    to_follow_ = to_follow ? &*to_follow : nullptr;
     taken_.clear();
   }
 
@@ -29,14 +25,16 @@ class weak_chooser {
   [[nodiscard]] bool fails_spuriously() const;
 
   // The caller calls this once it has made a weak access.
-  void note_taken();
-  [[nodiscard]] const step_list& taken() const { return taken_; }
+  void note_taken(unsigned age);
+  [[nodiscard]] const host_vector<weak_access>& taken() const { return taken_; }
 
  private:
   [[nodiscard]] bool permitted() const;
+  // The age that the recording has for the running thread's access, if that is weak.
+  [[nodiscard]] std::optional<unsigned> recorded_age() const;
 
-  const step_list* allowed_ = nullptr;
-  step_list taken_;
+  const recording* to_follow_ = nullptr;
+  host_vector<weak_access> taken_;
 };
 
 }  // namespace smr::detail::check

@@ -5,12 +5,10 @@
 #include <cinttypes>
 #include <cstdio>
 #include <map>
-#include <set>
 #include <stdexcept>
 #include <string>
 #include <utility>
 
-#include "checker/machine/calls.hpp"
 #include "checker/machine/execution.hpp"
 #include "instrument/binutils.hpp"
 #include "instrument/symbolizer.hpp"
@@ -19,11 +17,6 @@ extern "C" {
 // From pair.ld.
 extern const std::byte smr_code_begin[];
 extern const std::byte smr_code_end[];
-// The linker defines both if the pair has any rare path.
-// NOLINTBEGIN(bugprone-reserved-identifier)
-[[gnu::weak]] extern const smr::detail::check::rare_mark* const __start_smr_rare_marks[];
-[[gnu::weak]] extern const smr::detail::check::rare_mark* const __stop_smr_rare_marks[];
-// NOLINTEND(bugprone-reserved-identifier)
 }
 
 namespace smr::detail::check {
@@ -73,6 +66,14 @@ std::string lines_that_never_ran() {
   return list;
 }
 
+std::string unused_slots(unsigned declared) {
+  std::string list;
+  for (unsigned slot = 0; slot < declared; ++slot) {
+    if (!sites.has_held_a_node(slot)) list += (list.empty() ? "" : ", ") + std::to_string(slot);
+  }
+  return list;
+}
+
 void print_list(std::ostream& out, std::string_view heading, const std::string& list) {
   if (!list.empty()) out << "          " << heading << ": " << list << '\n';
 }
@@ -94,13 +95,14 @@ void print_search_summary(std::ostream& out, memory_model model, const search_re
   if (reached.linearizability_timeout != 0)
     out << "; " << reached.linearizability_timeout << " with a history too tangled to judge";
   out << '\n';
+  if (!reached.aged_finding.empty()) {
+    print_list(out, "not aged",
+               std::string(reached.aged_finding) + " in SEED=" + reached.aged_seed.text() +
+                   ", which the artificial start of the counters may itself have caused");
+  }
 }
 
-void print_coverage(std::ostream& out, std::span<const totals::event> events) {
-  std::map<std::string_view, std::uint64_t> counts;
-  for (const rare_mark* mark : std::span(__start_smr_rare_marks, __stop_smr_rare_marks))
-    counts[mark->name] = mark->count;
-  for (const auto& [name, count] : events) counts[name] = static_cast<std::uint64_t>(count);
+void print_coverage(std::ostream& out, const subject_type& pair, const path_counts& counts) {
   std::string ran;
   std::string never;
   for (const auto& [name, count] : counts) {
@@ -110,6 +112,8 @@ void print_coverage(std::ostream& out, std::span<const totals::event> events) {
   print_list(out, "ran", ran);
   print_list(out, "never ran", never);
   print_list(out, "atomics that never ran", lines_that_never_ran());
+  if (pair.scheme.has_slots())
+    print_list(out, "slots that never held a node", unused_slots(pair.structure.slots));
 }
 
 void list_orders(std::ostream& out) {
@@ -122,8 +126,8 @@ void list_orders(std::ostream& out) {
     for (int value = 0; value <= static_cast<int>(order::seq_cst); ++value) {
       if (place.starts_with("reclaimers/") &&
           (it.orders & site_table::bit_of(static_cast<order>(value))) != 0)
-        out << "site " << address << ' ' << kinds[static_cast<std::size_t>(it.what)] << ' ' << value << ' '
-            << place << '\n';
+        out << "site " << address << ' ' << kinds[static_cast<std::size_t>(it.what.load())] << ' ' << value
+            << ' ' << place << '\n';
     }
   }
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <ostream>
-#include <span>
 
 #include "checker/search/search.hpp"
 
@@ -12,8 +11,8 @@ namespace smr::detail::check {
 void watch_sites();
 
 void print_search_summary(std::ostream& out, memory_model model, const search_record& reached);
-// Rare paths, events, and the lines whose atomic accesses never ran.
-void print_coverage(std::ostream& out, std::span<const totals::event> events);
+// Rare paths, events, the lines whose atomic accesses never ran, and the slots that were never used.
+void print_coverage(std::ostream& out, const subject_type& pair, const path_counts& counts);
 
 // For orders.py. A line for each site of the scheme and each order that it ran with: its address, its kind of
 // instruction, the order and the place.

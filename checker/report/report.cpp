@@ -2,193 +2,30 @@
 
 #include <algorithm>
 #include <array>
-#include <deque>
-#include <sstream>
-#include <string>
+#include <iterator>
+#include <map>
+#include <set>
+#include <tuple>
 
-#include "checker/machine/execution.hpp"
-#include "checker/report/locations.hpp"
+#include "checker/report/diagnosis.hpp"
 #include "checker/report/weak_report.hpp"
+#include "checker/report/wording.hpp"
 
 namespace smr::detail::check {
 namespace {
 
-using selection = std::vector<const event*>;
-using table = std::vector<std::vector<std::string>>;
-
-std::string text(const auto&... parts) {
-  std::ostringstream out;
-  (out << ... << parts);
-  return out.str();
-}
-
-void print(std::ostream& out, const table& rows) {
-  std::vector<std::size_t> widths(rows.front().size());
-  for (const auto& row : rows) {
-    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
-  }
-  for (const auto& row : rows) {
-    std::string line;
-    for (std::size_t i = 0; i < row.size(); ++i)
-      line += "  " + row[i] + std::string(widths[i] - row[i].size(), ' ');
-    out << line.substr(0, line.find_last_not_of(' ') + 1) << '\n';
-  }
-}
-
-std::string name_of(structure_kind kind, const request& asked) {
-  const std::string prefix = asked.structure == 0 ? "" : "second.";
-  if (is_sequence(kind))
-    return prefix + (asked.what == action::erase ? "pop()" : text("push(", asked.value, ")"));
-  if (asked.is_range()) return text(prefix, "range(", asked.low, ", ", asked.high, ")");
-  constexpr std::array names{"insert(", "put(", "erase(", "find("};
-  const bool stores = asked.what == action::insert || asked.what == action::put;
-  return text(prefix, names[static_cast<std::size_t>(asked.what)], asked.key,
-              stores ? text(", ", asked.value) : "", ")");
-}
-
-std::string name_of(structure_kind kind, const task& doing) {
-  constexpr std::array names{"", "join", "leave", "stall", "updates", "set-up", "teardown"};
-  if (doing.kind != task_kind::operate) return names[static_cast<std::size_t>(doing.kind)];
-  return name_of(kind, static_cast<const request&>(doing));
-}
-
-std::string result_of(structure_kind kind, const call& made) {
-  if (is_sequence(kind) && made.what == action::insert) return "";
-  if (made.is_range()) return text(made.result ? text(*made.result) : "nothing", " for ", made.key);
-  if (is_sequence(kind) || made.what == action::find) return made.result ? text(*made.result) : "nothing";
-  return made.result ? "true" : "false";
-}
-
-std::string words_for(const event& it, bool with_values) {
-  const std::string node = it.node != 0            ? text("node ", it.node)
-                           : it.address != nullptr ? text(it.address)
-                                                   : "null";
-  const std::string place = it.node != 0 ? text("byte ", it.offset, " of ", node) : node;
-  const bool is_weak = it.source.missed != 0;
-  const std::string value = (with_values || is_weak ? text(": 0x", std::hex, it.value) : "") +
-                            (!is_weak                 ? ""
-                             : it.source.written != 0 ? " (early)"
-                                                      : " (stale)");
-  switch (it.what) {
-    case event_kind::loaded:
-      return "loads " + place + value;
-    case event_kind::stored:
-      return "stores to " + place + value;
-    case event_kind::buffered:
-      return with_values ? "buffers a store to " + place + value : "stores, but only to its buffer";
-    case event_kind::drained:
-      return "has its store reach " + place + value;
-    case event_kind::updated:
-      return "updates " + place + value;
-    case event_kind::failed_cas:
-      return "fails a CAS on " + place + value;
-    case event_kind::failed_spuriously:
-      return "fails a weak CAS on " + place + " for no reason";
-    case event_kind::read_field:
-      return "reads " + place;
-    case event_kind::wrote_field:
-      return "writes " + place;
-    case event_kind::fenced:
-      return "fences";
-    case event_kind::membarrier:
-      return "calls membarrier";
-    case event_kind::waited:
-      return "waits";
-    case event_kind::signalled:
-      return text("signals thread ", it.value);
-    case event_kind::took_signal:
-      return "takes a signal";
-    case event_kind::left_section:
-      return "has its section abandoned";
-    case event_kind::created:
-      return "allocates " + node;
-    case event_kind::protected_in:
-      return text("protects ", node, " in slot ", it.value);
-    case event_kind::reserved:
-      return "reserves " + node;
-    case event_kind::retired:
-      return "retires " + node;
-    case event_kind::released:
-      return "frees " + node;
-    case event_kind::discarded:
-      return "discards " + node;
-    case event_kind::reached:
-      return text("takes the rare path \"", static_cast<const char*>(it.address), "\"");
-    case event_kind::began:
-      return "begins";
-    case event_kind::ended:
-      return "ends";
-    case event_kind::failed:
-      return "is here";
-  }
-  return {};
-}
-
-void print(std::ostream& out, structure_kind kind, const selection& chosen, bool with_values) {
-  const locations source(chosen);
-  table rows{{"step", "thread", "in", "what", "where"}};
-  for (const event* each : chosen) {
-    const auto* doing = static_cast<const task*>(each->task);
-    rows.push_back({text(each->step), text(each->thread), doing != nullptr ? name_of(kind, *doing) : "",
-                    words_for(*each, with_values), source.of(*each)});
-  }
-  print(out, rows);
-}
+// Rows beyond this are shown only if the finding or its diagnosis mentions them.
+constexpr std::size_t most_rows = 50;
 
 // Adds the last `most` events that are `wanted`.
 void add_last(selection& chosen, std::size_t most, const auto& wanted) {
-  const auto& events = journal.events();
-  for (auto at = events.rbegin(); at != events.rend() && most > 0; ++at) {
-    if (!wanted(*at)) continue;
-    chosen.push_back(&*at);
-    --most;
-  }
+  for (const event* at = journal_end(); most > 0 && (at = last_in(journal_begin(), at, wanted)) != nullptr;
+       --most)
+    chosen.push_back(at);
 }
 
-bool is_any(const event& it, std::initializer_list<event_kind> kinds) {
-  return std::ranges::find(kinds, it.what) != kinds.end();
-}
-
-// The latest stores of a thread that no other thread could see at that moment.
-void add_unseen_stores(selection& chosen, unsigned thread, const event& moment) {
-  std::deque<const event*> unseen;
-  for (const event* at = journal.events().data(); at != &moment; ++at) {
-    if (at->thread == thread && at->what == event_kind::buffered) unseen.push_back(at);
-    // The journal may have begun with stores in the buffer.
-    if (at->thread == thread && at->what == event_kind::drained && !unseen.empty() &&
-        unseen.front()->address == at->address)
-      unseen.pop_front();
-  }
-  while (unseen.size() > 3) unseen.pop_front();
-  chosen.insert(chosen.end(), unseen.begin(), unseen.end());
-}
-
-// Why the culprit believed the node safe, and what the thread that freed it could not know.
-void add_protection(selection& chosen, const finding& found) {
-  const auto freeing = std::ranges::find(chosen, event_kind::released, &event::what);
-  if (freeing != chosen.end()) {
-    const event& moment = **freeing;
-    for (unsigned thread = 0; thread <= max_workers; ++thread) {
-      if (thread == found.thread || found.thread == moment.thread) add_unseen_stores(chosen, thread, moment);
-    }
-  }
-  const event* since = nullptr;
-  for (const event& it : journal.events()) {
-    if (it.thread != found.thread) continue;
-    if (it.what == event_kind::began) since = nullptr;
-    if (it.what == event_kind::protected_in && it.node == found.node) since = &it;
-  }
-  if (since == nullptr) return;
-  chosen.push_back(since);
-  add_last(chosen, 4, [&](const event& it) {
-    if (&it < since) return false;
-    if (it.what == event_kind::reserved) return it.thread == found.thread && it.node == found.node;
-    if (it.what == event_kind::signalled) return it.value == found.thread;
-    return it.thread == found.thread && it.what == event_kind::took_signal;
-  });
-}
-
-selection explain(const finding& found) {
+// The life of the finding's node, and the place of the finding itself.
+selection events_of(const finding& found) {
   selection chosen;
   if (found.node != 0) {
     add_last(chosen, 6, [&](const event& it) {
@@ -197,68 +34,198 @@ selection explain(const finding& found) {
                     {event_kind::created, event_kind::retired, event_kind::released, event_kind::discarded});
     });
   }
-  if (found.kind == fault::use_after_free && found.node != 0) add_protection(chosen, found);
   if (found.kind == fault::data_race) {
-    std::erase_if(
-        chosen, [&](const event* it) { return it->what == event_kind::released && it->step == found.step; });
     add_last(chosen, 2, [](const event& it) { return it.races; });
+  } else if (found.kind == fault::leak) {
+    add_last(chosen, 1, [&](const event& it) { return found.node != 0 && it.node == found.node; });
   } else if (found.kind == fault::use_after_free || found.node != 0) {
-    const bool leaked = found.kind == fault::leak;
-    add_last(chosen, 1,
-             [&](const event& it) { return leaked ? it.node == found.node : it.what != event_kind::failed; });
+    add_last(chosen, 1, [](const event& it) { return it.what != event_kind::failed; });
+    add_last(chosen, 1, [&](const event& it) {
+      return it.what == event_kind::protected_in && it.node == found.node && it.thread == found.thread;
+    });
   } else if (found.kind == fault::deadlock || found.kind == fault::livelock ||
              found.kind == fault::unbounded_garbage) {
     for (const thread_state& thread : scheduler.threads()) {
-      add_last(chosen, thread.live ? 3 : 0,
-               [&](const event& it) { return it.thread == thread.id && it.what != event_kind::drained; });
+      add_last(chosen, thread.live ? 4 : 0, [&](const event& it) {
+        return it.thread == thread.id && !is_any(it, {event_kind::drained, event_kind::preempted});
+      });
     }
-  } else if (found.kind == fault::crash || found.kind == fault::misuse || found.kind == fault::double_free ||
-             found.kind == fault::not_linearizable) {
+  } else if (found.kind == fault::crash || found.kind == fault::misuse || found.kind == fault::double_free) {
     add_last(chosen, 6, [&](const event& it) { return it.thread == found.thread; });
   }
   return chosen;
 }
 
-void print_calls(std::ostream& out, structure_kind kind, const std::vector<call>& calls) {
-  table rows{{"steps", "thread", "operation", "returns"}};
-  for (const call& each : calls)
-    rows.push_back(
-        {text(each.began, "-", each.ended), text(each.thread), name_of(kind, each), result_of(kind, each)});
-  print(out, rows);
+// What each thread did, and where one made way for another.
+bool is_in_outline(const event& it) {
+  if (it.thread == 0) return it.what == event_kind::created;
+  return is_any(it,
+                {event_kind::ended, event_kind::preempted, event_kind::signalled, event_kind::took_signal,
+                 event_kind::left_section, event_kind::restarted, event_kind::membarrier, event_kind::reached,
+                 event_kind::created, event_kind::retired, event_kind::released, event_kind::discarded}) &&
+         !it.races;
+}
+
+// Sorts the workers' atomic accesses by whether another worker can have noticed them, or they another.
+class communication {
+ public:
+  communication() {
+    for (const event& it : journal.events()) {
+      if (it.thread == 0 || (!is_atomic_read(it) && !is_atomic_write(it))) continue;
+      words_[it.address].users.insert(it.thread);
+      words_[it.address].is_written |= is_atomic_write(it);
+    }
+  }
+
+  // A read that gets another worker's write or is followed by one, or a write that another worker then reads.
+  [[nodiscard]] bool matters(const event& it) const {
+    const auto found = words_.find(it.address);
+    if (it.thread == 0 || found == words_.end() || !found->second.is_written ||
+        found->second.users.size() < 2 || (!is_atomic_read(it) && !is_atomic_write(it)))
+      return false;
+    const auto is_write_here = [&it](const event& other) {
+      return other.address == it.address && is_atomic_write(other);
+    };
+    const event* next_write = first_in(&it + 1, journal_end(), is_write_here);
+    if (is_atomic_write(it)) {
+      const auto reads_it = [&it](const event& other) {
+        return other.thread != it.thread && other.thread != 0 && other.address == it.address &&
+               is_atomic_read(other);
+      };
+      if (first_in(&it, next_write != nullptr ? next_write + 1 : journal_end(), reads_it) != nullptr)
+        return true;
+    }
+    if (!is_atomic_read(it)) return false;
+    const event* source = last_in(journal_begin(), &it, is_write_here);
+    return (source != nullptr && source->thread != it.thread && source->thread != 0) ||
+           (next_write != nullptr && next_write->thread != it.thread && is_in_same_task(it, *next_write));
+  }
+
+ private:
+  struct word {
+    std::set<unsigned> users;
+    bool is_written = false;
+  };
+
+  // Whether the thread of `it` has still not ended that task at `later`.
+  static bool is_in_same_task(const event& it, const event& later) {
+    return first_in(&it, &later, [&it](const event& other) {
+             return other.thread == it.thread && other.what == event_kind::ended;
+           }) == nullptr;
+  }
+
+  std::map<const void*, word> words_;
+};
+
+// Adds the latest events before `end` that are `wanted`, while there is room, and leaves out repetitions
+// within a task. Returns whether all had room.
+bool fill(std::set<const event*>& chosen, const event* end, const auto& wanted) {
+  std::set<std::tuple<unsigned, const void*, event_kind, const void*, std::uint64_t, const void*>> seen;
+  for (const event* at = end; (at = last_in(journal_begin(), at, wanted)) != nullptr;) {
+    const bool may_repeat =
+        is_atomic_read(*at) || is_any(*at, {event_kind::reached, event_kind::protected_in});
+    if (may_repeat &&
+        !seen.emplace(at->thread, at->task, at->what, at->address, at->value, at->callers[3]).second)
+      continue;
+    if (chosen.size() >= most_rows && !chosen.contains(at)) return false;
+    chosen.insert(at);
+  }
+  return true;
+}
+
+// A schedule that is stuck repeats itself from soon after its last progress.
+const event* end_of_story(const finding& found) {
+  constexpr std::uint64_t steps_shown = 100;
+  if (found.kind != fault::deadlock && found.kind != fault::livelock) return journal_end();
+  const event* progress = last_in(journal_begin(), journal_end(), [](const event& it) {
+    return is_any(it, {event_kind::began, event_kind::ended});
+  });
+  if (progress == nullptr) return journal_begin();
+  const event* end = first_in(progress, journal_end(),
+                              [progress](const event& it) { return it.step > progress->step + steps_shown; });
+  return end != nullptr ? end : journal_end();
+}
+
+void print_paragraph(std::ostream& out, const std::string& sentences) {
+  constexpr std::size_t width = 108;
+  std::istringstream words(sentences);
+  std::string line;
+  for (std::string word; words >> word; line += " " + word) {
+    if (line.size() + word.size() >= width) out << ' ' << std::exchange(line, "") << '\n';
+  }
+  out << ' ' << line << '\n';
+}
+
+std::string counted(std::size_t count, const char* noun) {
+  return text(count, " ", noun, count == 1 ? "" : "s");
 }
 
 }  // namespace
 
-void print_settings(std::ostream& out, const scenario& plan) {
+void print_settings(std::ostream& out, const shrunk_schedule& found) {
   constexpr std::array policies{"batch", "amortized", "pool", "never"};
-  out << "  " << plan.workers.size() << " workers, " << (plan.structures == 1 ? "" : "two structures, ")
-      << (plan.policy.reuses_addresses ? "addresses reused" : "freed nodes quarantined")
+  const scenario& plan = found.plan;
+  const bool reuses = plan.policy.reuses_addresses || plan.config.free == free_policy::pool;
+  out << "  " << counted(plan.workers.size(), "worker") << ", "
+      << (plan.structures == 1 ? "" : "two structures, ")
+      << (reuses ? "addresses reused" : "freed nodes quarantined")
+      << (plan.slot_rotation != 0 ? ", slots rotated" : "")
       << ", free=" << policies[static_cast<std::size_t>(plan.config.free)];
   if (plan.config.value_bytes != 0) out << " value_bytes=" << plan.config.value_bytes;
   if (plan.config.key_bytes != 0) out << " key_bytes=" << plan.config.key_bytes;
   for (const auto& [name, value] : plan.config.values()) out << ' ' << name << '=' << value;
   out << '\n';
+  if (found.after == found.before) return;
+  out << "  Shrunk from " << counted(found.before.workers, "worker") << ", "
+      << counted(found.before.operations, "operation") << " and "
+      << counted(found.before.preemptions, "preemption") << " to " << found.after.workers << ", "
+      << found.after.operations << " and " << found.after.preemptions << ".\n";
 }
 
-void print_explanation(std::ostream& out, structure_kind kind, const outcome& result) {
-  if (!result.unexplained.empty()) print_calls(out, kind, result.unexplained);
-  selection chosen = explain(*result.finding);
-  const selection weak = weak_accesses_behind(*result.finding);
-  for (const event* each : weak) chosen.insert(chosen.end(), {each, store_missed_by(*each)});
-  std::erase(chosen, nullptr);
-  std::ranges::sort(chosen);
-  chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
-  if (!chosen.empty()) print(out, kind, chosen, false);
-  for (const event* each : weak) print_prevention(out, *each);
+void print_explanation(std::ostream& out, const subject_type& pair, const outcome& result) {
+  const finding& found = *result.finding;
+  if (!result.unexplained.empty()) print_calls(out, pair.structure.kind, result.unexplained);
+  const locations source;
+  const selection weak = weak_accesses_behind(found);
+  const std::vector<diagnosis> causes = diagnose(pair, found, source);
+
+  std::set<const event*> chosen;
+  for (const event* each : weak) chosen.insert({each, store_missed_by(*each)});
+  for (const diagnosis& each : causes) chosen.insert(each.evidence.begin(), each.evidence.end());
+  chosen.erase(nullptr);
+  const event* end = end_of_story(found);
+  // What the threads told each other matters only until the damage is done.
+  const event* damage = found.kind == fault::use_after_free ? in_life_of(found.node, event_kind::released)
+                        : found.kind != fault::leak && !chosen.empty() ? *chosen.rbegin()
+                                                                       : nullptr;
+  std::ranges::copy(events_of(found), std::inserter(chosen, chosen.end()));
+  if (found.kind != fault::unbounded_garbage) {
+    const auto is_outline = [&source](const event& it) {
+      return is_in_outline(it) || (it.thread != 0 && is_atomic_write(it) && source.is_in_structure(it));
+    };
+    if (!fill(chosen, end, is_outline)) out << "  Some earlier events are left out.\n";
+    const communication between_workers;
+    fill(chosen, damage != nullptr ? damage : end,
+         [&](const event& it) { return between_workers.matters(it) && !source.is_bookkeeping(it); });
+  }
+  // An access that races is in the journal twice.
+  for (const event* racing : events_of(found)) {
+    std::erase_if(chosen, [racing](const event* it) {
+      return racing->races && !it->races && it->step == racing->step && it->what == racing->what;
+    });
+  }
+  if (!chosen.empty()) print_events(out, pair.structure.kind, result, {chosen.begin(), chosen.end()}, source);
+  for (const event* each : weak) print_prevention(out, *each, source);
+  for (const diagnosis& each : causes) print_paragraph(out, each.sentences);
 }
 
-void print_trace(std::ostream& out, structure_kind kind) {
+void print_trace(std::ostream& out, structure_kind kind, const outcome& result) {
   if (journal.first_step() != 0) out << "  The steps before " << journal.first_step() << " are left out.\n";
   selection all;
   for (const event& each : journal.events()) {
     if (each.step >= journal.first_step() && !each.races) all.push_back(&each);
   }
-  if (!all.empty()) print(out, kind, all, true);
+  if (!all.empty()) print_events(out, kind, result, all, locations());
 }
 
 }  // namespace smr::detail::check

@@ -3,13 +3,14 @@
 
 #include <ostream>
 
-#include "checker/search/run_scenario.hpp"
+#include "checker/search/shrink.hpp"
 
 namespace smr::detail::check {
 
-void print_settings(std::ostream& out, const scenario& plan);
-// Prints the few events that explain the finding.
-void print_explanation(std::ostream& out, structure_kind kind, const outcome& result);
-void print_trace(std::ostream& out, structure_kind kind);
+void print_settings(std::ostream& out, const shrunk_schedule& found);
+// Prints the events that matter to the finding, and its likely cause. The outcome is that of the journal's
+// run.
+void print_explanation(std::ostream& out, const subject_type& pair, const outcome& result);
+void print_trace(std::ostream& out, structure_kind kind, const outcome& result);
 
 }  // namespace smr::detail::check

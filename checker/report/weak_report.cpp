@@ -5,13 +5,8 @@
 #include <span>
 #include <string>
 
-#include "checker/machine/execution.hpp"
-#include "checker/report/locations.hpp"
-
 namespace smr::detail::check {
 namespace {
-
-using selection = std::vector<const event*>;
 
 constexpr std::size_t most_reported = 3;
 
@@ -36,50 +31,38 @@ bool fences_between(const event& first, const event& last, unsigned thread) {
   });
 }
 
-std::string place_of(const event& it) {
-  const event* const only = &it;
-  const std::string place = locations({&only, 1}).of(it);
+std::string place_of(const event& it, const locations& source) {
+  const std::string place = source.of(it);
   return place.substr(0, place.find(' '));
 }
 
-std::string by_stronger_orders(const selection& chain) {
+std::string by_stronger_orders(const selection& chain, const locations& source) {
   std::string advice;
   for (std::size_t i = 0; i < chain.size(); ++i) {
     const bool is_store = i % 2 == 0;
     const order used = chain[i]->source.ordering;
     if (is_store ? releases(used) : acquires(used)) continue;
     advice += (advice.empty() ? "" : " and ") + std::string(is_store ? "release" : "acquire") + " at " +
-              place_of(*chain[i]);
+              place_of(*chain[i], source);
   }
   return advice;
 }
 
-std::string by_fences(const event& missed, const event& access) {
-  const std::string here = "a seq_cst fence before " + place_of(access);
-  const std::string there = "a seq_cst fence after " + place_of(missed);
+std::string by_fences(const event& missed, const event& access, const locations& source) {
+  const std::string here = "a seq_cst fence before " + place_of(access, source);
+  const std::string there = "a seq_cst fence after " + place_of(missed, source);
   if (missed.source.ordering == order::seq_cst || fences_between(missed, access, missed.thread))
     return here + ", or seq_cst there";
   if (access.source.ordering == order::seq_cst) return there + ", or seq_cst there";
   return fences_between(missed, access, access.thread) ? there : there + " and " + here;
 }
 
-// The latest such event in the life of the finding's node, if any.
-const event* when(event_kind what, const finding& found) {
-  const event* latest = nullptr;
-  for (const event& it : journal.events()) {
-    if (it.what == what && it.node != 0 && it.node == found.node) latest = &it;
-  }
-  return latest;
-}
-
 // Whether the access is to the finding's node, has that node as its value, or involves the thread that
 // retired or used it.
 bool concerns(const event& access, const finding& found, const event* retirement) {
-  const block* target = arena.block_at(reinterpret_cast<const void*>(access.value & ~std::uint64_t{7}));
   const event* missed = store_missed_by(access);
-  return (found.node != 0 && access.node == found.node) ||
-         (target != nullptr && target->node == found.node) || access.thread == found.thread ||
-         (missed != nullptr && missed->thread == found.thread) ||
+  return (found.node != 0 && (access.node == found.node || access.target == found.node)) ||
+         access.thread == found.thread || (missed != nullptr && missed->thread == found.thread) ||
          (retirement != nullptr && access.thread == retirement->thread && access.step > retirement->step);
 }
 
@@ -94,8 +77,8 @@ selection weak_accesses_behind(const finding& found) {
     if (chosen.size() > most_reported && !std::ranges::all_of(chosen, is_aside))
       std::erase_if(chosen, is_aside);
   };
-  const event* birth = when(event_kind::created, found);
-  const event* retirement = when(event_kind::retired, found);
+  const event* birth = in_life_of(found.node, event_kind::created);
+  const event* retirement = in_life_of(found.node, event_kind::retired);
   leave_out([&](const event* it) { return !concerns(*it, found, retirement); });
   leave_out([birth](const event* it) { return birth != nullptr && it->step < birth->step; });
   if (chosen.size() > most_reported) chosen.erase(chosen.begin(), chosen.end() - most_reported);
@@ -108,10 +91,10 @@ const event* store_missed_by(const event& access) {
   return access.source.missed != 0 && found != journal.events().end() ? &*found : nullptr;
 }
 
-void print_prevention(std::ostream& out, const event& access) {
+void print_prevention(std::ostream& out, const event& access, const locations& source) {
   out << "  Step " << access.step;
   if (access.what == event_kind::failed_spuriously) {
-    out << " is a compare_exchange_weak at " << place_of(access)
+    out << " is a compare_exchange_weak at " << place_of(access, source)
         << " that failed for no reason. Prevent it with compare_exchange_strong.\n";
     return;
   }
@@ -122,9 +105,9 @@ void print_prevention(std::ostream& out, const event& access) {
     return;
   }
   out << "the store of step " << missed->step << ". Prevent it with ";
-  if (const std::string orders = by_stronger_orders(chain_between(*missed, access)); !orders.empty())
+  if (const std::string orders = by_stronger_orders(chain_between(*missed, access), source); !orders.empty())
     out << orders << "; or with ";
-  out << by_fences(*missed, access) << ".\n";
+  out << by_fences(*missed, access, source) << ".\n";
 }
 
 }  // namespace smr::detail::check

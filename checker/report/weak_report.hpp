@@ -3,17 +3,17 @@
 #pragma once
 
 #include <ostream>
-#include <vector>
 
-#include "checker/machine/journal.hpp"
+#include "checker/report/events.hpp"
+#include "checker/report/locations.hpp"
 
 namespace smr::detail::check {
 
 // The last few weak accesses in the journal that are likely to have led to the finding.
-std::vector<const event*> weak_accesses_behind(const finding& found);
+selection weak_accesses_behind(const finding& found);
 // Null if the journal began later.
 const event* store_missed_by(const event& access);
 
-void print_prevention(std::ostream& out, const event& access);
+void print_prevention(std::ostream& out, const event& access, const locations& source);
 
 }  // namespace smr::detail::check

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <array>
+#include <bitset>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -19,7 +20,9 @@ class interleaving_coverage {
   static constexpr std::uint32_t kinds = 1 << 18;
 
   struct encounter {
-    std::uint32_t kind;
+    std::uint32_t kind : 31;
+    // One of the threads holds a retired node or is on a rare path, so a bug of reclamation may be near.
+    bool is_promising : 1;
     std::uint32_t step;
   };
 
@@ -35,9 +38,11 @@ class interleaving_coverage {
     if (keeping_) note_write(address);
   }
   // It concerns the threads that hold the node, or without one, all that are in an operation.
-  void on_event(std::uint64_t name, const void* node = nullptr) {
+  void on_event(std::uint64_t name, const block* node = nullptr) {
     if (keeping_) note_event(name, node);
   }
+  // It is about to touch a retired node that another thread may free.
+  void on_access_to_garbage();
 
  private:
   // The last use of a word. Words that share an entry displace each other.
@@ -52,14 +57,14 @@ class interleaving_coverage {
   last_use& use_of(const void* address);
   void note_read(const void* address, bool stale);
   void note_write(const void* address);
-  void note_event(std::uint64_t name, const void* node);
-  void add(std::uint64_t how, std::uint32_t one_site, std::uint32_t other_site);
+  void note_event(std::uint64_t name, const block* node);
+  void add(std::uint64_t how, std::uint32_t one_site, std::uint32_t other_site, bool is_promising);
 
   bool keeping_ = false;
   std::uint32_t schedule_ = 0;
   host_vector<encounter> encounters_;
   std::array<last_use, 4096> uses_{};
-  std::array<std::uint32_t, kinds> seen_in_{};  // the latest schedule
+  std::bitset<kinds> seen_;
 };
 
 }  // namespace smr::detail::check

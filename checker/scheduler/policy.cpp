@@ -37,9 +37,31 @@ policy policy::draw(random_bits& random, unsigned workers, bool with_signals, me
   drawn.straggler = random.one_in(2) ? random.between(1, workers) : 0;
   drawn.preempt_after_protect_one_in = random.among({0U, 3U, 10U});
   drawn.stalls_until_free = !random.one_in(3);
+  drawn.stall_until_free = random.among({4U, 12U, usual_long_stall, usual_long_stall});
+  drawn.stall_at_garbage_one_in = random.among({0U, 2U, 4U});
+  drawn.resumes_at_free_in_4 = 3;
+  drawn.holds_back_joins = true;
+  drawn.stall_until_reuse_one_in = random.among({0U, 1U, 2U});
+  drawn.follows_loads = random.one_in(3);
+  drawn.stall_at_rare_path_one_in = random.among({0U, 2U, 3U, 4U});
+  drawn.stall_at_update_one_in = random.among({0U, 0U, 6U, 12U});
+  drawn.stall_retirer_one_in = random.among({0U, 0U, 2U, 4U});
+  drawn.resume_paused_one_in = random.among({0U, 0U, 3U, 8U});
+  drawn.overtake_scan_one_in = random.among({0U, 0U, 3U, 8U});
   drawn.preempt_scan_one_in = random.among({0U, 0U, 3U, 8U});
   drawn.stall_until_rewritten_one_in = random.among({0U, 1U, 1U, 4U});
+  drawn.drains_after_turns = random.one_in(2);
   drawn.watches_stores = random.one_in(3);
+  // Tactics get in each other's way, so half of the schedules have only a few.
+  if (random.one_in(2)) {
+    for (unsigned* tactic :
+         {&drawn.stall_one_in, &drawn.straggler, &drawn.stall_at_garbage_one_in,
+          &drawn.stall_at_rare_path_one_in, &drawn.stall_at_update_one_in, &drawn.stall_retirer_one_in,
+          &drawn.resume_paused_one_in, &drawn.overtake_scan_one_in, &drawn.preempt_scan_one_in,
+          &drawn.stall_until_rewritten_one_in}) {
+      if (random.one_in(2)) *tactic = 0;
+    }
+  }
   drawn.buffering = random.among({buffering::none, buffering::random, buffering::lazy, buffering::lazy});
   drawn.latest_signal = random.among({0U, 8U, 200U, 200U});
   if (model == memory_model::cpp) {
@@ -54,8 +76,33 @@ policy policy::fair() { return {.quantum = 200, .buffering = buffering::none}; }
 
 policy policy::with_short_stalls() const {
   policy changed_policy = *this;
-  changed_policy.long_stall = usual_long_stall;
+  changed_policy.long_stall = changed_policy.stall_until_free = usual_long_stall;
   return changed_policy;
+}
+
+// What counts as a step, and whether stores are buffered at all, cannot change under a recording.
+policy policy::redrawn(random_bits& random, unsigned running_workers) const {
+  policy drawn = draw(random, running_workers, with_signals, model);
+  drawn.steps_everywhere = steps_everywhere;
+  drawn.restart_at_write_one_in = restart_at_write_one_in;
+  drawn.reuses_addresses = reuses_addresses;
+  drawn.has_pool = has_pool;
+  drawn.detects_races = detects_races;
+  drawn.workers = workers;
+  if (buffering == buffering::none || drawn.buffering == buffering::none) drawn.buffering = buffering;
+  return drawn;
+}
+
+policy policy::undisturbed() const {
+  return {.quantum = 20'000,
+          .buffering = buffering == buffering::none ? buffering::none : buffering::lazy,
+          .model = model,
+          .steps_everywhere = steps_everywhere,
+          .restart_at_write_one_in = restart_at_write_one_in != 0 ? UINT32_MAX : 0,
+          .reuses_addresses = reuses_addresses,
+          .detects_races = detects_races,
+          .with_signals = with_signals,
+          .workers = workers};
 }
 
 }  // namespace smr::detail::check

@@ -64,12 +64,25 @@ struct policy {
   unsigned longest_stall = 1;  // in operations that the other threads complete
   // The worker, if any, that stalls for long whenever it is preempted on its way to a node.
   unsigned straggler = 0;
-  unsigned long_stall = usual_long_stall;  // of the straggler, and of a stall until a free
-  // How often each tactic of tactics.cpp is used.
+  unsigned long_stall = usual_long_stall;  // of the straggler
+  // How often each tactic of tactics.cpp is used. 0 is never.
   unsigned preempt_after_protect_one_in = 0;
   bool stalls_until_free = false;
+  unsigned stall_until_free = usual_long_stall;  // at the most
+  unsigned stall_at_garbage_one_in = 0;
+  unsigned resumes_at_free_in_4 = 0;
+  unsigned stall_until_reuse_one_in = 0;
+  bool follows_loads =
+      false;  // A thread comes to a node by any load of its address, and not only by protect().
+  unsigned stall_at_rare_path_one_in = 0;
+  unsigned stall_at_update_one_in = 0;  // of the places in the code
+  unsigned stall_retirer_one_in = 0;
+  unsigned resume_paused_one_in = 0;
+  unsigned overtake_scan_one_in = 0;
   unsigned preempt_scan_one_in = 0;
   unsigned stall_until_rewritten_one_in = 0;
+  bool drains_after_turns = false;  // The thread that a tactic runs next sees the stores of the one before.
+  bool holds_back_joins = false;
   bool watches_stores = false;  // as well as words that a locked instruction wrote
   check::buffering buffering = buffering::random;
   unsigned latest_signal = 0;  // in steps of its target
@@ -77,8 +90,10 @@ struct policy {
 
   // These hold for the whole schedule.
   memory_model model = memory_model::tso;
-  bool steps_everywhere = false;  // Every plain access is a step, not only those to nodes.
-  bool reuses_addresses = false;  // of nodes, at once
+  bool steps_everywhere = false;         // Every plain access is a step, not only those to nodes.
+  unsigned restart_at_write_one_in = 0;  // Unless it is 0, every plain write in a read phase is a step.
+  bool reuses_addresses = false;         // of nodes, at once
+  bool has_pool = false;                 // which also reuses them
   bool detects_races = false;
   bool logs_encounters = false;
   bool with_signals = false;
@@ -89,6 +104,10 @@ struct policy {
   // Every thread gets its share, none stalls, and nothing is late.
   static policy fair();
   [[nodiscard]] policy with_short_stalls() const;
+  // A fresh draw, for the rest of the same schedule.
+  [[nodiscard]] policy redrawn(random_bits& random, unsigned running_workers) const;
+  // The same machine, on which threads run until they wait or end. It takes over where a recording ends.
+  [[nodiscard]] policy undisturbed() const;
 };
 
 }  // namespace smr::detail::check

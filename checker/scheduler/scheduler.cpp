@@ -20,12 +20,17 @@ constexpr unsigned priority_range = 1 << 16;
 
 }  // namespace
 
+void fail_by_watchdog(std::string_view kind, std::string_view what) {
+  arena.serving = false;
+  scheduler.end_with_finding({kind, std::string(what), 0, scheduler.self().id, scheduler.now(), {}, true});
+}
+
 void fail(std::string_view kind, std::string_view what, std::uint32_t node) {
   arena.serving = false;
   scheduler.end_with_finding({kind, std::string(what), node, scheduler.self().id, scheduler.now()});
 }
 
-void thread_scheduler::reset(const policy& rules, std::uint64_t seed, std::span<const branch> branches) {
+void thread_scheduler::reset(const policy& rules, std::uint64_t seed, const schedule_changes& changes) {
   ++schedules_;
   for (; fibers_ <= rules.workers; ++fibers_) {
     threads_[fibers_].id = fibers_;
@@ -34,15 +39,19 @@ void thread_scheduler::reset(const policy& rules, std::uint64_t seed, std::span<
   policy_ = rules;
   model_ = rules.model;
   random_ = random_bits(salt_ = seed);
-  branches_ = branches;
-  next_branch_ = branches_.empty() ? never : branches_.front().step;
-  clock_ = operations_ = last_progress_ = scan_steps_ = blocks_at_progress_ = 0;
+  branches_ = changes.branches;
+  records_ = changes.records || changes.to_follow;
+  recorded_.clear();
+  to_follow_ = changes.to_follow ? changes.to_follow->decisions : std::span<const decision>();
+  next_detour_ = 0;
+  clock_ = last_decision_ = operations_ = last_progress_ = scan_steps_ = blocks_at_progress_ = 0;
   plain_accesses_ = clock_at_plain_access_ = 0;
-  workers_ = live_ = 0;
+  workers_ = live_ = crew_ = last_writer_ = 0;
   lowest_priority_ = 0;
   starting_workers_ = false;
-  interrupted_ = nullptr;
+  turns_.clear();
   watch_ = {};
+  reuse_ = {};
   handler_ = nullptr;
   countdown_ = undisturbed;
   start(threads_[0]);
@@ -58,6 +67,7 @@ std::optional<finding> thread_scheduler::run(const std::function<void()>& main) 
 
 void thread_scheduler::end_with_finding(finding&& found) {
   journal.note(event_kind::failed);
+  finish_recording(found);
   self_ = nullptr;
   finding_ = std::move(found);
   host_.resume();
@@ -72,18 +82,21 @@ void thread_scheduler::change_policy(const policy& rules) {
 void thread_scheduler::run_workers(unsigned count, const std::function<void(unsigned)>& work) {
   work_ = &work;
   workers_ = count;
+  ++crew_;
+  clocks.set_concurrent(true);
   for (thread_state& worker : threads().subspan(1)) {
     start(worker);
     if (clocks.tracking()) clocks.order_threads(0, worker.id);
   }
   self_->live = false;
   --live_;
-  starting_workers_ = true;
+  starting_workers_ = !has_decision();
   run_next(&threads_[1]);
 }
 
 void thread_scheduler::await_start() {
-  if (!starting_workers_) return;
+  advance_position(true, choice::yield);
+  if (follow() != guidance::none || !starting_workers_) return;
   starting_workers_ = self_->id < workers_;
   run_next(starting_workers_ ? self_ + 1 : choose_other());
 }
@@ -109,6 +122,7 @@ void thread_scheduler::start(thread_state& thread) {
 void thread_scheduler::exit_thread() {
   if (self_->id == 0) host_.resume();
   step(step_kind::boundary);
+  self_->position = end_of_thread;
   self_->stores.drain();
   if (clocks.tracking()) clocks.order_threads(self_->id, 0);
   self_->live = false;
@@ -117,15 +131,29 @@ void thread_scheduler::exit_thread() {
   if (--live_ == 0) {
     threads_[0].live = true;
     live_ = 1;
+    clocks.set_concurrent(false);
   }
-  thread_state* next = choose_other();
+  turns_.clear();
+  if (watch_.watcher == self_) watch_ = {};
+  thread_state* next = has_decision() ? &threads_[to_follow_.front().thread] : choose_other();
   run_next(next != nullptr ? next : wake_one());
   __builtin_unreachable();
 }
 
+bool thread_scheduler::detour(step_kind kind) {
+  if (!branches_.empty() && clock_ >= branches_.front().step) take_branch();
+  if (!records_) {
+    next_detour_ = branches_.empty() ? never : branches_.front().step;
+    return false;
+  }
+  advance_position(kind == step_kind::update || kind >= step_kind::signal,
+                   kind == step_kind::boundary ? choice::yield : choice::preempt);
+  return follow() != guidance::none;
+}
+
 void thread_scheduler::preempt() {
   if (enforce_fairness()) {
-    run_next(choose([](const thread_scheduler&, const thread_state& each) { return each.live; }));
+    run_next(choose([](const thread_state& each) { return each.live; }));
     // From single steps to stretches in which an obstruction-free operation can finish.
     countdown_ = 1 + random_.below(1U << random_.below(14));
     return;
@@ -133,31 +161,38 @@ void thread_scheduler::preempt() {
   if (starting_workers_) return run_next(nullptr);
   maybe_abandon_section();
   if (policy_.buffering == buffering::random) {
-    for (thread_state& each : threads()) each.stores.drain(random_.below(each.stores.size() + 1));
+    for (thread_state& each : threads()) drain(each, random_.below(each.stores.size() + 1));
   }
-  thread_state* next = interrupted_ != nullptr ? interrupted_ : choose_other();
+  if (self_->has_retired) admit_a_late_joiner();
+  if (!turns_.empty()) {
+    if (policy_.drains_after_turns) drain(*self_, self_->stores.size());
+    const turn planned = turns_.back();
+    turns_.pop_back();
+    return run_next(planned.thread, planned.steps);
+  }
+  thread_state* next = choose_other();
   if (next != nullptr) stall_self();
   self_->priority = random_.below(priority_range);
   run_next(next);
 }
 
 // Departs from the parent schedule by drawing new random numbers from here on. It may also draw a new policy,
-// wake a stalled thread, or preempt at once.
+// wake a stalled thread, and preempt, stall or overtake the running one.
 void thread_scheduler::take_branch() {
   random_ = random_bits(salt_ = random_bits(salt_ + branches_.front().variant)());
   branches_ = branches_.subspan(1);
-  next_branch_ = branches_.empty() ? never : branches_.front().step;
   if (live_ == 1 || starting_workers_) return;
-  if (random_.one_in(2)) {
-    const bool steps_everywhere = policy_.steps_everywhere;
-    policy_ = policy::draw(random_, workers_, policy_.with_signals, model_);
-    policy_.steps_everywhere = steps_everywhere;
-  }
+  if (random_.one_in(2)) policy_ = policy_.redrawn(random_, workers_);
   if (random_.one_in(4)) wake_one();
-  countdown_ = random_.one_in(2) ? random_.below(4) : random_.between(1, 2 * policy_.quantum);
+  thread_state& writer = threads_[last_writer_];
+  if (writer.live && &writer != self_ && !writer.is_interruptible && random_.one_in(2))
+    return let_overtake(writer);
+  if (random_.one_in(2)) pause_self(random_.among({1U, 2U, 4U, 8U, 20U}));
+  countdown_ = random_.one_in(3) ? random_.between(1, 2 * policy_.quantum) : random_.below(4);
 }
 
 void thread_scheduler::stall_self() {
+  if (!is_awake(*self_)) return;  // A tactic has stalled it.
   if (self_->id == policy_.straggler && self_->recent_nodes.length != 0) {
     self_->wake_at = operations_ + random_.between(1, policy_.long_stall);
   } else if (random_.one_in(policy_.stall_one_in)) {
@@ -174,7 +209,8 @@ bool thread_scheduler::enforce_fairness() {
     fail(fault::livelock, "no operation completes, although the schedule is fair");
   }
   starting_workers_ = false;
-  flush_stores_and_signals();
+  turns_.clear();
+  hasten_stores_and_signals();
   for (thread_state& each : threads()) each.wake_at = 0;
   self_->priority = --lowest_priority_;
   return true;
@@ -186,10 +222,15 @@ void thread_scheduler::wait() {
   self_->has_written = false;
   self_->priority = --lowest_priority_;
   starting_workers_ = false;
-  if (!enforce_fairness()) help_waiters();
-  run_next(choose_other());
-  if (self_->signal.pending) poll_signal();
-  if (self_->section.must_abort) abort_section();
+  turns_.clear();
+  advance_position(true, choice::yield);
+  if (follow_at_wait() == guidance::none) {
+    if (!enforce_fairness()) help_waiters();
+    thread_state* next = choose_other();
+    if (next == nullptr) record(choice::yield);  // Or whoever follows would take the thread to be stuck.
+    run_next(next);
+  }
+  take_interrupts();
 }
 
 // When all who could run are waiting, what they wait for is a late store or signal, or else a stalled thread.
@@ -200,7 +241,7 @@ void thread_scheduler::help_waiters() {
   }
   if (fewest_waits < 2) return;
   for (thread_state& each : threads()) {
-    each.stores.drain();
+    drain(each, each.stores.size());
     if (is_awake(each)) each.signal.delay = 0;
   }
   if (fewest_waits >= 3) wake_one();
@@ -208,6 +249,12 @@ void thread_scheduler::help_waiters() {
 
 void thread_scheduler::sleep_interruptibly(std::uint64_t until) {
   enter_kernel();
+  turns_.clear();
+  advance_position(true, choice::yield);
+  if (has_decision()) {
+    while (follow() == guidance::interrupt) take_signals();
+    return;
+  }
   if (until != never && policy_.latest_signal != 0) return sleep(until);
   while (operations_ < until) {
     ++clock_;
@@ -241,6 +288,8 @@ void thread_scheduler::complete_operation() {
   for (thread_state& each : threads()) each.waits = 0;
   ++self_->operation;
   self_->recent_nodes = {};
+  self_->rare_path = 0;
+  self_->has_retired = false;
 }
 
 bool thread_scheduler::is_awake(const thread_state& thread) const {
@@ -252,32 +301,16 @@ bool thread_scheduler::is_asleep(const thread_state& thread) const {
   return &thread != self_ && thread.live && !is_awake(thread);
 }
 
-thread_state* thread_scheduler::choose(bool (*eligible)(const thread_scheduler&, const thread_state&)) {
-  std::array<thread_state*, max_workers + 1> candidates;
-  candidates[0] = nullptr;
-  unsigned count = 0;
-  for (thread_state& each : threads()) {
-    if (eligible(*this, each)) candidates[count++] = &each;
-  }
-  if (count <= 1) return candidates[0];
-  if (!policy_.by_priority) return candidates[random_.below(count)];
-  return *std::ranges::max_element(std::span(candidates).first(count), {}, &thread_state::priority);
-}
-
 thread_state* thread_scheduler::choose_other() {
-  return choose([](const thread_scheduler& all, const thread_state& each) {
-    return &each != all.self_ && all.is_awake(each);
-  });
+  return choose([this](const thread_state& each) { return &each != self_ && is_awake(each); });
 }
 
 thread_state* thread_scheduler::wake_one() {
-  thread_state* sleeper =
-      choose([](const thread_scheduler& all, const thread_state& each) { return all.is_asleep(each); });
+  thread_state* sleeper = choose([this](const thread_state& each) { return is_asleep(each); });
   if (sleeper == nullptr) return nullptr;
   if (sleeper->id == policy_.straggler) {
-    thread_state* other = choose([](const thread_scheduler& all, const thread_state& each) {
-      return all.is_asleep(each) && each.id != all.policy_.straggler;
-    });
+    thread_state* other =
+        choose([this](const thread_state& each) { return is_asleep(each) && each.id != policy_.straggler; });
     if (other != nullptr) sleeper = other;
   }
   sleeper->wake_at = 0;
@@ -285,21 +318,48 @@ thread_state* thread_scheduler::wake_one() {
 }
 
 // Starts a new quantum, for the caller itself if `next` is null.
-void thread_scheduler::run_next(thread_state* next) {
-  countdown_ = live_ == 1 || starting_workers_ ? undisturbed : random_.between(1, 2 * policy_.quantum);
-  interrupted_ = nullptr;
-  if (next == nullptr || next == self_) return;
-  std::exchange(self_, next)->stack.switch_to(next->stack);
+void thread_scheduler::run_next(thread_state* next, unsigned steps) {
+  if (live_ == 1 || starting_workers_) {
+    countdown_ = undisturbed;
+  } else {
+    countdown_ = steps != 0 ? steps : random_.between(1, 2 * policy_.quantum);
+  }
+  thread_state& chosen = next != nullptr ? *next : *self_;
+  if (&chosen == watch_.watcher) watch_ = {};
+  if (&chosen == reuse_.watcher) reuse_ = {};
+  if (&chosen != self_) switch_to(chosen);
+}
+
+void thread_scheduler::switch_to(thread_state& next) {
+  if (records_) [[unlikely]] {
+    record(self_->switch_would_be);
+    if (self_->switch_would_be == choice::preempt) journal.note(event_kind::preempted);
+  }
+  if (is_awake(next)) next.is_paused = next.is_held_back = next.signal.is_awaited = false;
+  std::exchange(self_, &next)->stack.switch_to(next.stack);
+}
+
+void thread_scheduler::drain(thread_state& thread, unsigned stores) {
+  if (stores == 0) return;
+  thread.stores.drain(stores);
+  record(choice::drain, thread.id);
+}
+
+void thread_scheduler::hasten_stores_and_signals() {
+  for (thread_state& each : threads()) drain(each, each.stores.size());
+  flush_stores_and_signals();
 }
 
 void thread_scheduler::raise_signal(thread_state& target) {
   if (!target.live || target.signal.pending) return;
   target.signal.pending = true;
-  target.signal.delay = random_.below(policy_.latest_signal + 1);
+  target.signal.delay = has_decision() ? UINT32_MAX : random_.below(policy_.latest_signal + 1);
+  if (target.signal.is_awaited) target.signal.delay = target.wake_at = 0;
 }
 
 void thread_scheduler::unblock_signal() {
   enter_kernel();
+  advance_position(false, self_->switch_would_be);
   self_->signal.blocked = false;
   take_signals();
 }
@@ -327,8 +387,11 @@ void thread_scheduler::abort_section() {
   fail(fault::misuse, "the handler of an abandoned section returned");
 }
 
-void thread_scheduler::enter_kernel() const {
-  if (self_->in_section()) fail(fault::misuse, "a thread made a system call inside a restartable sequence");
+void thread_scheduler::enter_kernel(std::string_view call) const {
+  if (!self_->in_section()) return;
+  arena.serving = false;
+  fail(fault::misuse, "a thread " + std::string(call) +
+                          " inside a restartable sequence, where a system call can cancel its restart");
 }
 
 void thread_scheduler::poll_signal() {
@@ -339,6 +402,7 @@ void thread_scheduler::poll_signal() {
 // A handler that leaves by a jump leaves the signal blocked, as it would under Linux.
 void thread_scheduler::take_signals() {
   while (self_->signal.deliverable()) {
+    record(choice::take_signal);
     self_->signal.pending = false;
     self_->signal.blocked = true;
     self_->stores.drain();
@@ -349,6 +413,7 @@ void thread_scheduler::take_signals() {
     if (clocks.tracking()) clocks.take_signal(self_->id);
     if (handler_ != nullptr) handler_(0);
     self_->signal.blocked = false;
+    advance_position(false, self_->switch_would_be);
     if (was_in_section) abort_section();
   }
 }

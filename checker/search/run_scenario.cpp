@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 #include <stdexcept>
+#include <string>
 
 #include "checker/generate/range_queries.hpp"
-#include "checker/judge/garbage.hpp"
 #include "checker/machine/calls.hpp"
 #include "checker/machine/execution.hpp"
 
@@ -14,7 +14,7 @@ namespace {
 
 constexpr task set_up{{}, task_kind::set_up};
 constexpr task join{{}, task_kind::join};
-constexpr task leave{{}, task_kind::leave};
+constexpr task leave{{}, task_kind::leave, end_of_thread.task - 1};
 constexpr task test_garbage{{}, task_kind::churn};
 constexpr task tear_down{{}, task_kind::tear_down};
 
@@ -51,7 +51,24 @@ class scenario_run {
   }
 
   // This is reported only if the history is linearizable, since a wrong result says more about the bug.
-  [[nodiscard]] bool contents_differ() const { return contents_differ_; }
+  [[nodiscard]] std::optional<finding> wrong_contents() const {
+    for (unsigned structure = 0; structure < plan_.structures; ++structure) {
+      const contents& found = found_[structure];
+      const contents& left = expected_at_inspection_[structure];
+      if (found.size == left.size && found.sum == left.sum) continue;
+      const std::string item = is_sequence(pair_.structure.kind) ? "value" : "key";
+      std::string what = "inspect() finds " + std::to_string(found.size) + " " + item +
+                         (found.size == 1 ? "" : "s") + " where the updates have left " +
+                         std::to_string(left.size);
+      if (found.size == left.size) what += ", but other ones";
+      if (found.size + 1 == left.size)
+        what += "; the sums suggest that " + std::to_string(left.sum - found.sum) + " is missing";
+      if (found.size == left.size + 1)
+        what += "; the sums suggest that " + std::to_string(found.sum - left.sum) + " is extra";
+      return finding{fault::broken_structure, what};
+    }
+    return std::nullopt;
+  }
 
  private:
   struct contents {
@@ -61,12 +78,18 @@ class scenario_run {
 
   void run_worker(const script& mine) {
     std::unique_ptr<member> self;
-    if (mine.joins_late) scheduler.await_start();
+    if (mine.joins_late) {
+      scheduler.await_start();
+      scheduler.before_late_join();
+    }
     perform(self, join);
     if (!mine.joins_late) scheduler.await_start();
+    std::size_t& begun = result_.tasks_begun[scheduler.self().id - 1];
     for (const task& each : mine.tasks) {
       result_.cut_short |= scheduler.effort() > plan_.most_effort || arena.is_nearly_full();
       if (result_.cut_short && self != nullptr) break;
+      if (begun + mine.spare >= mine.tasks.size() && !scheduler.is_anyone_paused()) break;
+      ++begun;
       perform(self, each);
     }
     perform(self, leave);
@@ -74,6 +97,7 @@ class scenario_run {
   }
 
   void perform(std::unique_ptr<member>& self, const task& next) {
+    scheduler.begin_task(next.number);
     scheduler.step(step_kind::boundary);
     scheduler.self().task = &next;
     journal.note(event_kind::began);
@@ -91,7 +115,7 @@ class scenario_run {
         stall_for(*self, next.structure, next.value);
         break;
       case task_kind::churn:
-        result_.long_test_operations = judge_garbage(*subject_, pair_, plan_);
+        result_.garbage_test = judge_garbage(*subject_, pair_, plan_);
         break;
       case task_kind::set_up:
         make_subject();
@@ -105,32 +129,35 @@ class scenario_run {
     scheduler.complete_operation();
   }
 
-  // A pair may refuse to serve many threads.
+  // A pair may refuse to serve many threads, or tunables beyond their stress range.
   void make_subject() {
     try {
       subject_ = pair_.make(plan_.config, plan_.key_range, plan_.structures).release();
     } catch (const std::logic_error&) {
-      if (plan_.workers.size() <= 4) throw;
+      if (plan_.workers.size() <= 4 && !plan_.has_extreme_tunables) throw;
       result_.refused = true;
     }
   }
 
-  std::optional<value_type> operate(member& self, const request& asked) {
+  std::optional<value_type> operate(member& self, const task& asked) {
     const std::uint64_t began = scheduler.tick();
     const std::optional<value_type> result = self.apply(asked.structure, asked.what, asked.key, asked.value);
     if (plan_.shape != shape::old) {
       history.push_back({asked, result, scheduler.self().id, began, scheduler.tick()});
       stores_issued.push_back(scheduler.self().stores.issued());
     }
+    if (journal.is_kept() && scheduler.self().task == &asked) result_.results.push_back({&asked, result});
     if (result && asked.what != action::find) account(asked, *result);
     scheduler.complete_operation();
     return result;
   }
 
-  void query(member& self, const request& asked) {
+  void query(member& self, const task& asked) {
     std::array<map_entry, most_keys> room;
     const std::uint64_t began = scheduler.tick();
     const std::size_t count = self.range(asked.structure, asked.low, asked.high, {room.data(), asked.value});
+    if (journal.is_kept())
+      result_.results.push_back({&asked, {}, {room.data(), room.data() + std::min(count, room.size())}});
     const call made{asked, std::nullopt, scheduler.self().id, began, scheduler.tick()};
     if (count > asked.value || !add_lookups(history, made, {room.data(), count}, plan_.keys))
       fail(fault::not_linearizable,
@@ -160,20 +187,22 @@ class scenario_run {
   void inspect(unsigned structure) {
     const inspection found = subject_->inspect(structure);
     if (!found.defect.empty()) fail(fault::broken_structure, found.defect);
-    contents_differ_ |= found.size != expected_[structure].size || found.key_sum != expected_[structure].sum;
+    found_[structure] = {found.size, found.key_sum};
+    expected_at_inspection_ = expected_;
     scheduler.complete_operation();
   }
 
   void look_up_hot_keys(member& self) {
     for (unsigned structure = 0; structure < plan_.structures; ++structure) {
-      for (const key_type key : plan_.hot_keys) operate(self, {action::find, structure, key});
+      for (const key_type key : plan_.hot_keys) operate(self, {{action::find, structure, key}});
     }
   }
 
   void pop_everything(member& self) {
     for (unsigned structure = 0; structure < plan_.structures; ++structure) {
       // One that never runs empty must not keep us here.
-      for (std::size_t most = history.size(); most > 0 && operate(self, {action::erase, structure});) --most;
+      for (std::size_t most = history.size(); most > 0 && operate(self, {{action::erase, structure}});)
+        --most;
     }
   }
 
@@ -194,7 +223,8 @@ class scenario_run {
   const std::function<void(unsigned)> worker_ = [this](unsigned id) { run_worker(plan_.workers[id - 1]); };
   subject* subject_ = nullptr;  // Not owned: after a finding, its destructor must not run.
   std::array<contents, 2> expected_;
-  bool contents_differ_ = false;
+  std::array<contents, 2> expected_at_inspection_;
+  std::array<contents, 2> found_;  // by inspect()
 };
 
 // C++ has no common time, so a thread need not see what another has finished. The workers' calls are made to
@@ -218,17 +248,20 @@ outcome run_scenario(const subject_type& pair, const scenario& plan, host_vector
   history.clear();
   stores_issued.clear();
   outcome result;
+  result.tasks_begun.resize(plan.workers.size());
   scenario_run run(pair, plan, events, result);
   result.finding = execution.run(plan, [&run] { run.run_main_thread(); });
-  result.weak_accesses = weak_choices.taken();
+  result.steps = scheduler.now();
+  result.last_progress = scheduler.last_progress();
+  result.weak_accesses = weak_choices.taken().size();
   if (result.finding && !is_race_on_node(*result.finding)) return result;
   result.unexplained = unexplained_calls(pair.structure.kind, history, &result.linearizability_timeout);
-  if (!result.unexplained.empty() && !result.weak_accesses.empty())
+  if (!result.unexplained.empty() && result.weak_accesses != 0)
     result.unexplained = unexplained_at_any_time(pair.structure.kind, result.linearizability_timeout);
   if (!result.unexplained.empty()) {
     result.finding = {fault::not_linearizable, "no order of these operations explains their results"};
-  } else if (run.contents_differ()) {
-    result.finding = {fault::broken_structure, "inspect() finds other contents than the updates have left"};
+  } else if (const std::optional<finding> wrong = run.wrong_contents()) {
+    result.finding = wrong;
   }
   return result;
 }

@@ -1,140 +1,148 @@
 #include "checker/search/search.hpp"
 
 #include <algorithm>
+#include <deque>
 #include <utility>
-
-#include "checker/machine/execution.hpp"
 
 namespace smr::detail::check {
 namespace {
 
-constexpr std::uint64_t long_test_budget_per_schedule = 10;  // in operations
-constexpr std::uint64_t effort_to_shrink = 100'000'000;
+// A round is one batch of fresh seeds, and one of half as many proposals.
+constexpr std::uint64_t seeds_per_round = 64;
+// The guide learns how its proposals went this many rounds later, so that as many batches can run at once.
+constexpr std::uint64_t rounds_of_lag = 6;
+// Fresh seeds depend on nothing, so they keep the other processes busy while one has a slow batch.
+constexpr std::uint64_t rounds_ahead = 256;
 
-// The offsets of counters are multiples of 240, so that a counter keeps its remainders by small numbers. Odd
-// seeds start just short of a power of two, and even ones just past it.
-constexpr std::uint64_t large_offset = (std::uint64_t{1} << 32) - 16;
-constexpr std::uint64_t small_offset = (std::uint64_t{1} << 12) - 16;
+constexpr std::uint64_t long_test_budget_per_schedule = 10;  // in operations
 constexpr std::uint64_t schedules_per_aged = 20;
 
-// The offset itself could cause these findings, as in a scheme that catches up one tick at a time.
-bool may_be_artifact(const finding& found) {
-  return found.kind == fault::livelock || found.kind == fault::misuse || found.kind == fault::crash;
+std::uint64_t rounds_for(std::uint64_t schedules) { return (schedules - 1) / seeds_per_round + 1; }
+
+std::vector<seed> seeds_of_round(std::uint64_t round, std::uint64_t schedules, bool aged = false) {
+  std::vector<seed> seeds;
+  for (std::uint64_t done = round * seeds_per_round; done < schedules && seeds.size() < seeds_per_round;
+       ++done)
+    seeds.push_back({.root = done + 1, .aged = aged});
+  return seeds;
 }
+
+// Tickets are in the order in which their results are needed.
+std::uint64_t fresh_ticket(std::uint64_t round) { return 2 * round; }
+std::uint64_t guided_ticket(std::uint64_t round) { return 2 * (round + rounds_of_lag) + 1; }
 
 }  // namespace
 
-// A race on a node is often the first sign of a use-after-free, which is easier to understand. So the race is
-// reported only if the remaining schedules find nothing else.
-std::optional<failure> search::run(std::uint64_t schedules) {
-  std::optional<failure> best;
-  const auto is_settled_by = [&best](std::optional<failure> found) {
-    const bool settled = found && !is_race_on_node(*found->result.finding);
-    if (settled || !best) best = std::move(found);
-    return settled;
-  };
-  for (std::uint64_t done = 0; done < schedules; ++done) {
-    // The budget keeps a correct scheme with a large, constant threshold from getting a long test every time.
-    if (is_settled_by(attempt({done + 1}, long_test_operations_ <= long_test_budget_per_schedule * done)))
-      break;
-    const std::optional<seed> proposed = done % 2 == 1 ? guide_.propose() : std::nullopt;
-    if (proposed && is_settled_by(attempt(*proposed, true))) break;
-    const std::size_t fresh = guide_.kinds_seen() - std::exchange(reached_.encounters, guide_.kinds_seen());
-    if (done >= schedules / 4 * 3) reached_.late_encounters += fresh;
-  }
-  if (!best && model_ == memory_model::tso) return run_aged(schedules / schedules_per_aged);
-  if (best) shrink(*best);
-  return best;
+std::optional<seed> search::run(std::uint64_t schedules) {
+  run_fresh_and_guided(schedules);
+  if (!found_ && model_ == memory_model::tso && schedules >= schedules_per_aged)
+    return run_aged(schedules / schedules_per_aged);
+  return found_;
 }
 
-// Setting a counter artificially can itself break a correct scheme. So a finding counts only if the same
-// schedules pass with a small offset, which shows that its size is the cause.
-std::optional<failure> search::run_aged(std::uint64_t schedules) {
-  if (schedules == 0 || find_counters().empty()) return std::nullopt;
-  host_vector<totals::event> ignored;
-  const auto first_failure = [&](std::uint64_t smaller_by) -> std::optional<failure> {
-    for (std::uint64_t root = 1; root <= schedules; ++root) {
-      failure aged_run{{.root = root, .aged = true}, plan_of({.root = root, .aged = true})};
-      aged_run.plan.counter_offset.ticks -= smaller_by;
-      aged_run.plan.allows_long_test &=
-          long_test_operations_ <= long_test_budget_per_schedule * schedules_per_aged * root;
-      aged_run.result = run_scenario(pair_, aged_run.plan, ignored);
-      long_test_operations_ += aged_run.result.long_test_operations;
-      if (aged_run.result.finding) return aged_run;
+void search::run_fresh_and_guided(std::uint64_t schedules) {
+  pool_.cancel_all();
+  const std::uint64_t rounds = rounds_for(schedules);
+  const auto fresh = [&](std::uint64_t round) {
+    return batch{.model = model_, .seeds = seeds_of_round(round, schedules)};
+  };
+  std::deque<batch> proposed;
+  for (std::uint64_t round = 0, submitted = 0;
+       round < rounds + rounds_of_lag && clarity_ != clarity::ends_search; ++round) {
+    for (; submitted < std::min(rounds, round + rounds_ahead); ++submitted)
+      pool_.submit(fresh_ticket(submitted), fresh(submitted).encoded());
+    if (round < rounds) {
+      const batch seeds = fresh(round);
+      take_result(fresh_ticket(round), seeds);
+      batch& branches = proposed.emplace_back(batch{.model = model_});
+      while (guide_.kinds_seen() != 0 && branches.seeds.size() < seeds.seeds.size() / 2)
+        branches.seeds.push_back(guide_.propose());
+      pool_.submit(guided_ticket(round), branches.encoded());
     }
-    return std::nullopt;
-  };
-  long_test_operations_ = 0;
-  std::optional<failure> found = first_failure(0);
-  if (!found) reached_.aged = schedules;
-  long_test_operations_ = 0;
-  if (!found || may_be_artifact(*found->result.finding) || first_failure(large_offset - small_offset))
-    return std::nullopt;
-  return found;
-}
-
-const host_vector<counter>& search::find_counters() {
-  if (counters_) return *counters_;
-  host_vector<totals::event> ignored;
-  counters.begin_watching();
-  for (std::uint64_t root = 1; root <= 1'000; ++root) {
-    scenario plan = scenario::draw(pair_, root, memory_model::tso);
-    plan.allows_long_test = false;
-    if (root <= 20 || plan.shape == shape::long_run) run_scenario(pair_, plan, ignored);
+    if (round >= rounds_of_lag && clarity_ != clarity::ends_search) {
+      take_result(guided_ticket(round - rounds_of_lag), proposed.front());
+      proposed.pop_front();
+    }
+    const std::size_t met = guide_.kinds_seen() - std::exchange(reached_.encounters, guide_.kinds_seen());
+    if (round >= rounds / 4 * 3) reached_.late_encounters += met;
+    on_progress_(static_cast<double>(round + 1) / static_cast<double>(rounds + rounds_of_lag));
   }
-  return counters_.emplace(counters.end_watching());
 }
 
-scenario search::plan_of(const seed& name) {
-  scenario plan = scenario::draw(pair_, name.root, model_);
-  plan.changes.branches = name.branches;
-  if (name.aged) plan.counter_offset = {find_counters(), large_offset + (name.root % 2 == 0 ? 240 : 0)};
-  return plan;
+void search::take_result(std::uint64_t ticket, const batch& asked) {
+  const batch_result all = batch_result::decode(pool_.answer_to(ticket));
+  for (const auto& [name, count] : all.events) counts_[name] += count;
+  std::span encounters(all.encounters);
+  for (std::size_t i = 0; i < all.schedules.size() && clarity_ != clarity::ends_search; ++i) {
+    const seed& name = asked.seeds[i];
+    guide_.learn(name, all.schedules[i].effort, encounters.first(all.schedules[i].encounters));
+    encounters = encounters.subspan(all.schedules[i].encounters);
+    const schedule_summary result = with_long_test(ticket, asked, name, all.schedules[i]);
+    count(name, result);
+    if (result.clarity <= clarity_) continue;
+    clarity_ = result.clarity;
+    found_ = name;
+  }
 }
 
-std::optional<failure> search::run(const seed& only) {
-  std::optional<failure> found = attempt(only, true);
-  if (found) shrink(*found);
-  return found;
-}
-
-std::optional<failure> search::attempt(const seed& name, bool allows_long_test) {
-  scenario plan = plan_of(name);
-  if (plan.shape != shape::old) plan.allows_long_test &= allows_long_test;
-  outcome result = run_scenario(pair_, plan, events_);
-  guide_.learn(name, coverage.encounters());
-  if (plan.shape != shape::old) long_test_operations_ += result.long_test_operations;
-  ++(name.branches.empty() ? reached_.shapes[static_cast<std::size_t>(plan.shape)] : reached_.branches);
-  if (!result.refused) reached_.most_workers = std::max(reached_.most_workers, plan.workers.size());
+void search::count(const seed& name, const schedule_summary& result) {
+  ++(name.branches.empty() ? reached_.shapes[static_cast<std::size_t>(result.shape)] : reached_.branches);
+  if (!result.refused) reached_.most_workers = std::max<std::size_t>(reached_.most_workers, result.workers);
   reached_.refused += result.refused ? 1 : 0;
   reached_.cut_short += result.cut_short ? 1 : 0;
   reached_.linearizability_timeout += result.linearizability_timeout ? 1 : 0;
-  reached_.weak_accesses += result.weak_accesses.size();
-  if (!result.finding) return std::nullopt;
-  return failure{name, std::move(plan), std::move(result)};
+  reached_.weak_accesses += result.weak_accesses;
 }
 
-// Forbids the weak accesses that the finding does not need, in ever shorter stretches from the last one back,
-// as delta debugging does.
-void search::shrink(failure& found) {
-  std::uint64_t effort = 0;
-  for (std::size_t stretch = found.result.weak_accesses.size(); stretch > 0; stretch /= 2) {
-    for (std::size_t end = found.result.weak_accesses.size(); end > 0 && effort < effort_to_shrink;) {
-      const std::size_t begin = end - std::min(end, stretch);
-      step_list fewer = found.result.weak_accesses;
-      fewer.erase(fewer.begin() + static_cast<std::ptrdiff_t>(begin),
-                  fewer.begin() + static_cast<std::ptrdiff_t>(end));
-      std::optional<step_list> before = std::exchange(found.plan.changes.weak_accesses, std::move(fewer));
-      outcome again = run_scenario(pair_, found.plan, events_);
-      effort += scheduler.effort();
-      if (again.finding && again.finding->kind == found.result.finding->kind) {
-        found.result = std::move(again);
-      } else {
-        found.plan.changes.weak_accesses = std::move(before);
-      }
-      end = std::min(begin, found.result.weak_accesses.size());
+// Runs a schedule again if it needs a long test of its garbage. The budget keeps a correct scheme with a
+// large, constant threshold from getting one every time.
+schedule_summary search::with_long_test(std::uint64_t ticket, const batch& asked, const seed& name,
+                                        const schedule_summary& result) {
+  const std::uint64_t budget =
+      long_test_budget_per_schedule * name.root * (name.aged ? schedules_per_aged : 1);
+  if (!result.was_denied_long_test || !result.finding.empty() || long_test_operations_ > budget)
+    return result;
+  pool_.submit(ticket, batch{model_, true, asked.small_offset, {name}}.encoded());
+  const schedule_summary again = batch_result::decode(pool_.answer_to(ticket)).schedules.front();
+  long_test_operations_ += again.long_test_operations;
+  return again;
+}
+
+// Setting a counter artificially can itself break a correct scheme. So a finding counts only if the same
+// schedules pass with a small offset, which shows that its size is the cause. Even then a livelock or a
+// misuse does not count, since a scheme may catch up with its counter one tick at a time.
+std::optional<seed> search::run_aged(std::uint64_t schedules) {
+  const std::optional<failure> found = first_aged_failure(schedules, false);
+  if (!found) return std::nullopt;
+  const bool may_be_artifact =
+      found->kind == fault::livelock || found->kind == fault::misuse || first_aged_failure(schedules, true);
+  if (!may_be_artifact) return found->seed;
+  reached_.aged = 0;
+  reached_.aged_finding = found->kind;
+  reached_.aged_seed = found->seed;
+  return std::nullopt;
+}
+
+std::optional<search::failure> search::first_aged_failure(std::uint64_t schedules, bool has_small_offset) {
+  pool_.cancel_all();
+  long_test_operations_ = 0;
+  const auto aged = [&](std::uint64_t round) {
+    return batch{model_, false, has_small_offset, seeds_of_round(round, schedules, true)};
+  };
+  const std::uint64_t rounds = rounds_for(schedules);
+  std::optional<failure> indirect;
+  for (std::uint64_t round = 0, submitted = 0; round < rounds; ++round) {
+    for (; submitted < std::min(rounds, round + rounds_ahead); ++submitted)
+      pool_.submit(submitted, aged(submitted).encoded());
+    const batch asked = aged(round);
+    const batch_result all = batch_result::decode(pool_.answer_to(round));
+    for (std::size_t i = 0; i < all.schedules.size(); ++i, ++reached_.aged) {
+      const schedule_summary result = with_long_test(round, asked, asked.seeds[i], all.schedules[i]);
+      if (result.clarity == clarity::ends_search) return failure{asked.seeds[i], result.finding};
+      if (result.clarity != clarity::no_finding && !indirect) indirect = {asked.seeds[i], result.finding};
     }
   }
+  return indirect;
 }
 
 }  // namespace smr::detail::check

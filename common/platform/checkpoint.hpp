@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "common/platform/sanitizers.hpp"
+#include "common/platform/trace.hpp"
 
 // Sanitizers have to hear of a jump, and only the C library knows how to rewind AArch64's shadow stack.
 #if ((defined(__x86_64__) && !defined(__ILP32__)) ||                   \
@@ -134,10 +135,14 @@ struct checkpoint {
       return failure();
 #else
     registers[0] = 0;
-    if (sigsetjmp(place, 0) != 0) return failure();
+    if (sigsetjmp(place, 0) != 0) {
+      detail::trace::checkpoint_expired(place, sizeof place);
+      return failure();
+    }
 #endif
     asm volatile("" ::: "memory");  // No load of the work may move above the test.
     call<Work>(words...);
+    detail::trace::checkpoint_expired(place, sizeof place);
     return true;
   }
 

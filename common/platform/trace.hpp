@@ -23,6 +23,14 @@ inline constexpr std::size_t bag_block_size = largest_bag_block;
 // A scheme's shared state has just been constructed.
 inline void shared_state(void* /*state*/, std::size_t /*bytes*/) {}
 
+// Its scope is a read phase, or an update that can be abandoned.
+struct restartable_scope {};
+// The function that set this checkpoint has returned, so no jump may go there until it is set again.
+inline void checkpoint_expired(void* /*place*/, std::size_t /*bytes*/) {}
+
+// The checker may rotate the `count` slots of an operation, so that each comes to hold the nodes that matter.
+inline void rotate_slot(unsigned& /*slot*/, unsigned /*count*/) {}
+
 inline void created(const void* /*node*/, std::size_t /*bytes*/) {}
 inline void protected_in(const void* /*node*/, unsigned /*slot*/) {}
 inline void reserved(const void* /*node*/) {}

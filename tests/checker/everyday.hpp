@@ -12,6 +12,7 @@
 #include <deque>
 #include <memory>
 #include <mutex>
+#include <semaphore>
 #include <set>
 #include <shared_mutex>
 #include <thread>
@@ -86,8 +87,11 @@ class everyday {
     std::uint64_t tally = 0;
     std::uint64_t joins = 0;
     std::uint64_t leaves = 0;
+    std::uint64_t visits = 0;
     volatile bool flag = false;
     std::shared_ptr<int> token = std::make_shared<int>();
+    std::atomic<std::shared_ptr<std::size_t>> latest_member;
+    std::binary_semaphore door{1};
   };
 
   everyday(Context& context, shared& state) : context_(context), shared_(state) {}
@@ -98,6 +102,7 @@ class everyday {
       const std::lock_guard guard(shared_.turnstile);
       ++shared_.joins;
     }
+    if (quirk("newer library")) use_the_newer_library();
     if (quirk("volatile")) shared_.flag = true;
 #if defined(__x86_64__)
     if (quirk("assembly")) asm volatile("lock addl $0, (%%rsp)" ::: "memory", "cc");
@@ -132,6 +137,7 @@ class everyday {
   void retire(retired_node node) {
     if (quirk("tally") && !tally_agrees()) return context_.release(node);
     const std::uint64_t now = shared_.clock.fetch_add(1);
+    if (quirk("overflow") && now > UINT32_MAX) std::abort();
     limbo_.emplace_back(node, quirk("narrow") ? static_cast<std::uint32_t>(now) : now);
     if (limbo_.size() < (quirk("large batches") ? 20'000 : 1)) return;
     std::uint64_t oldest = reader::idle;
@@ -165,6 +171,17 @@ class everyday {
     const std::chrono::milliseconds nap(1 + std::rand() % 3);
     std::this_thread::sleep_for(nap);
     if (std::chrono::steady_clock::now() - before < nap) std::abort();
+  }
+
+  void use_the_newer_library() {
+    if (!shared_.door.try_acquire_for(std::chrono::microseconds(5))) shared_.door.acquire();
+    ++shared_.visits;
+    shared_.door.release();
+    // Older versions of this type race with themselves, by the rules of C++.
+#if _GLIBCXX_RELEASE >= 13
+    if (const auto latest = shared_.latest_member.load(); latest && *latest > thread_limit) std::abort();
+    shared_.latest_member.store(std::make_shared<std::size_t>(context_.id()));
+#endif
   }
 
   Context& context_;

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import pty
 import re
 import shlex
 import shutil
@@ -32,6 +33,7 @@ def root(tmp_path_factory):
         shutil.copy2(BUILD / "toolchain", root / "build")
     (root / "reclaimers/two_bags.hpp").write_text(code_block("cpp"))
     shutil.copy(EVERYDAY, root / "reclaimers")
+    shutil.copy(EVERYDAY.with_name("lagging_queue.hpp"), root / "ds")
     (root / "tests/mutants").mkdir(parents=True)
     return root
 
@@ -66,6 +68,80 @@ def test_a_path_that_never_ran_is_named(root):
     assert done.returncode != 0 and "MISSED" in done.stdout
 
 
+def test_a_pass_is_the_same_in_any_number_of_processes(root):
+    one, several = (run(root, "check", *PAIR, "SCHEDULES=700", f"JOBS={jobs}").stdout for jobs in (1, 5))
+    assert one.startswith("ok") and one == several
+
+
+def test_a_scan_that_two_threads_overtake_is_found_alike_in_any_number_of_processes(root):
+    search = ("check", "DS=lagging_queue", "RECLAIMER=hp", "SCHEDULES=20000")
+    one, several = (run(root, *search, f"JOBS={jobs}").stdout for jobs in (1, 5))
+    assert "use-after-free" in one and "retired while a link still led to it" in " ".join(one.split())
+    assert one == several
+
+
+def test_only_a_terminal_gets_a_line_of_progress(root):
+    assert run(root, "check", *PAIR, "SCHEDULES=200").stderr == ""
+    ours, theirs = pty.openpty()
+    subprocess.run([root / "build/check/bin/hm_list.two_bags", "make", "schedules=200"],
+                   stdout=subprocess.DEVNULL, stderr=theirs, check=True)
+    shown = os.read(ours, 4096).decode()
+    for end in (ours, theirs):
+        os.close(end)
+    assert "check hm_list.two_bags under tso: 100%" in shown
+
+
+def plant(root, pair, expect, file, find, replace):
+    """Returns the report, with its lines joined."""
+    (root / "tests/mutants/two_bags.toml").write_text(
+        f"[mine]\npair = '{pair}'\nexpect = {expect}\nfile = '{file}'\n"
+        f"find = '{find}'\nreplace = '{replace}'\n")
+    done = run(root, "mutants", "MUTANT=mine", "SCHEDULES=20000")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return " ".join(done.stdout.split())
+
+
+@pytest.mark.parametrize("pair, expect, file, find, replace, phrases", [
+    ("treiber_stack.nbr", ["use-after-free"], "ds/treiber_stack.hpp", "op.reserve(seen);", "",
+     ["calls membarrier|takes a signal", "that phase had not reserved it"]),
+    ("lazy_list.nbr", ["not-linearizable"], "common/range.hpp", "out_[count_] = {key, value};",
+     "out_[count_] = {key, value}; next_ = key + 1;",
+     [r"range\(\d+, \d+\) returns \{", "signals thread", "was restarted at step .* after its write"]),
+    ("treiber_stack.nbr", ["crash"], "reclaimers/core/restartable_search.hpp",
+     "if (!try_once(attempt)) [[unlikely]] {", "(scheme.*Enter)(); if (!try_once(attempt)) {",
+     ["jumped to a checkpoint that is not set", "takes a signal"]),
+    pytest.param("treiber_stack.rsbr", ["misuse"], "ds/treiber_stack.hpp", "op.reserve(seen);",
+                 "std::fflush(stdin); op.reserve(seen);", [r"called fflush\(\) inside a restartable sequence"],
+                 marks=pytest.mark.skipif(platform.machine() != "x86_64", reason="x86 breakpoints")),
+    ("harris_list.nbr_plus", ["not-linearizable", "broken-structure"], "ds/harris_list.hpp",
+     "op.reserve(at.prev, at.run, at.curr);", "op.reserve(at.prev, at.curr);",
+     ["addresses reused", r"allocates node \d+ where node \d+ was", "An ABA problem"]),
+])
+def test_a_report_names_the_mistake(root, pair, expect, file, find, replace, phrases):
+    report = plant(root, pair, expect, file, find, replace)
+    for phrase in phrases:
+        assert re.search(phrase, report), report
+
+
+def test_a_library_may_be_called_between_restartable_sequences(root):
+    stack = (root / "ds/treiber_stack.hpp").read_text().replace("treiber_stack", "flushing_stack")
+    (root / "ds/flushing_stack.hpp").write_text(
+        stack.replace("if (top == nullptr) return", "std::fflush(stdin); if (top == nullptr) return"))
+    done = run(root, "check", "DS=flushing_stack", "RECLAIMER=rsbr", "SCHEDULES=100")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("hint, passes", [("cpu_relax();", True), ("std::abort();", False)])
+def test_a_hint_has_to_pass_without_the_bug(root, hint, passes):
+    (root / "tests/mutants/two_bags.toml").write_text(
+        code_block("toml") + '[[two_bags_without_fence.hint]]\nfile = "reclaimers/two_bags.hpp"\n'
+        f'find = "filling_.push(node);"\nreplace = "{hint} filling_.push(node);"\n')
+    done = run(root, "mutants", "MUTANT=two_bags", "SCHEDULES=300")
+    assert (done.returncode == 0) == passes, done.stdout + done.stderr
+    assert ("FAILED  control" in done.stdout) != passes
+    assert ("0 were caught unaided, 0 with more schedules, 1 with hints" in done.stdout) == passes
+
+
 def test_a_seed_takes_the_same_steps_every_time(root):
     first, again, other = (run(root, "check", *PAIR, f"SEED={seed}", "TRACE=1").stdout for seed in (5, 5, 6))
     assert first.count("\n") > 100 and "reclaimers/two_bags.hpp:" in first
@@ -79,8 +155,11 @@ def test_the_mutant_of_the_example_is_reported_and_replays(root):
     for event in (r"allocates node \d+ +ds/", r"protects node \d+ in slot \d +ds/", r"retires node \d+ +ds/",
                   rf"frees node \d+ +reclaimers/two_bags.hpp:{line_of('release(sealed_)')} ",
                   rf"only to its buffer +reclaimers/two_bags.hpp:{line_of('store_and_fence')} ",
-                  r"byte \d+ of node \d+ +ds/"):
+                  r"byte \d+ of node \d+ +ds/", "is preempted", "A missing store-load fence"):
         assert re.search(event, done.stdout), done.stdout
+    sizes = re.search(r"Shrunk from \d workers, (\d+) operations and \d+ preemptions? to 2, (\d+) and 1\.",
+                      done.stdout)
+    assert int(sizes[2]) < int(sizes[1]) / 2, done.stdout
     replay = re.search(r"Replay.*: make .*?(mutants .*)", done.stdout)[1]
     assert run(root, *shlex.split(replay)).stdout == done.stdout
     assert (root / "reclaimers/two_bags.hpp").read_text() == code_block("cpp")
@@ -125,7 +204,8 @@ def check_everyday(root, quirk, *arguments):
 
 @pytest.mark.parametrize("quirk, remark", [
     ("none", r"6 wide \(up to \d\d+ threads\), 1 long, 0 old, 15 aged"),
-    ("tally", ", 0 aged"),
+    ("tally", r", 0 aged.*\n +not aged: use-after-free in SEED=a\d+"),
+    ("newer library", "300 schedules"),
     ("large batches", "300 schedules"),
     ("few threads", r"\d refused by the pair"),
 ])
@@ -142,6 +222,7 @@ def test_everyday_cpp_passes(root, quirk, remark):
     ("relock", "deadlock", ["opened_.wait"]),
     ("lose memory", "leak .*malloc", []),
     ("narrow", r"use-after-free in schedule a\d+.*\n.*\n.*too few bits", ["context_.release(limbo_"]),
+    ("overflow", r"crash in schedule a\d+: Aborted", ['quirk("overflow")']),
     ("exit", "crash .* exit", ['quirk("exit")']),
     ("thread", "misuse .* background thread; do its work in", ['quirk("thread")']),
     ("signal", "misuse .* use signal_port", ['quirk("signal")']),
@@ -176,6 +257,7 @@ def test_a_mutant_is_caught_only_by_the_finding_that_it_expects(root, find, repl
 
 @pytest.mark.parametrize("arguments, complaint", [
     (("check", *PAIR, "SCHEDULES=many"), "SCHEDULES must be a whole number from 1 up, not 'many'"),
+    (("check", *PAIR, "JOBS=all"), "JOBS must be a whole number from 1 up"),
     (("check", *PAIR, "SEED=-1"), "SEED must be a whole number"),
     (("check", *PAIR, "MODEL=arm"), "MODEL must be tso or cpp, not 'arm'"),
     (("orders", *PAIR, "SCHEDULES=0"), "SCHEDULES must be a whole number from 1 up, not '0'"),

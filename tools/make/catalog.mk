@@ -22,11 +22,11 @@ $(CATALOG).o: tools/catalog/entries.cpp $(TOOLCHAIN) $(BUILD)/catalog/libraries
 $(CATALOG): $(CATALOG).o $(BUILD)/catalog/main.o
 	@$(call produce,$(CXX) $(LDFLAGS) $^)
 
-# $(call for_pairs,PREFIX): makes PREFIX<pair> for each sound pair of DS and RECLAIMER. With COVER=1 it takes only
+# $(call for_pairs,PREFIX[,ARGUMENTS OF MAKE]): makes PREFIX<pair> for each sound pair of DS and RECLAIMER. With COVER=1 it takes only
 # enough pairs to cover every scheme, and every structure under every family. With COVER=headers it takes only
 # enough to have every scheme and every structure. The rule must depend on $(CATALOG).
 for_pairs = pairs=$$($(EMULATOR) $(CATALOG) $(or $(filter headers,$(COVER)),$(if $(COVER),cover,pairs))) && \
-  $(MAKE) $$(printf '$(1)%s ' $$pairs)
+  $(MAKE) $(2) $$(printf '$(1)%s ' $$pairs)
 
 .PHONY: list describe includes
 list: $(CATALOG) ## Print every pair as CSV, with the reason if it is unsound

@@ -18,7 +18,8 @@ $(SIMULATE)/runtime/hooked/%.o: instrument/%.cpp $(TOOLCHAIN)
 SIMULATE_PAIR_FLAGS = -O2 -gdwarf-4 -g2 -fno-pie -U_FORTIFY_SOURCE -fsanitize=thread $(check_hook_flags) \
   -fno-optimize-sibling-calls '-fdebug-prefix-map=$(CURDIR)=.' -Isimulator/shadow -Iinstrument/shadow \
   $(if $(findstring clang,$(file <$(TOOLCHAIN))),-fstandalone-debug,-fno-gnu-unique -fno-ipa-icf -fno-var-tracking)
-simulate_flags_of = -include simulator/allocator.hpp $(call flags_of,$(call part,1,$(1)).$(call part,2,$(1))) \
+simulate_flags_of = -include instrument/byte_copies.hpp -include simulator/allocator.hpp \
+  $(call flags_of,$(call part,1,$(1)).$(call part,2,$(1))) \
   -DSMR_ALLOCATOR=simulated -DSMR_VALUES=$(if $(call part,3,$(1)),1,0)
 
 # The stem is a pair, and may end in .values.

@@ -64,6 +64,7 @@ test-newest: ## Install the newest g++, clang and pandas of conda-forge with mic
 	  build="$(MAKE) -s -j$(JOBS) CXX=$(newest)/$$compiler BUILD=$(BUILD)/newest/built-by-$$compiler" && \
 	  $$build stress COVER=1 && $$build check COVER=headers SCHEDULES=200 && \
 	  $$build trials DS=hash_map,abtree RECLAIMER=debra,nbr_plus,rsbr,hp_asym && \
+	  CXX=$(newest)/$$compiler $(pytest) tests/python/test_checker.py -k everyday_cpp_passes && \
 	  $$build simulate DS=hash_map RECLAIMER=nbr_plus ARGS='--threads 4 --key-range 1K --ops 1000' >/dev/null || exit; \
 	done
 	@+PYTHON=$(newest)/env/bin/python $(pytest) $(python_alone)

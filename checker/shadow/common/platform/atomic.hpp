@@ -154,7 +154,7 @@ inline void compiler_fence() { asm volatile("" ::: "memory"); }
 inline bool membarrier_available() { return true; }
 [[gnu::always_inline]] inline void membarrier() { detail::check::membarrier(); }
 inline void cpu_relax() { detail::check::wait(); }
-inline void yield_cpu() { detail::check::wait(); }
+inline void yield_cpu() { detail::check::yield(); }
 
 template <class Half>
 struct alignas(2 * sizeof(Half)) atomic_pair {

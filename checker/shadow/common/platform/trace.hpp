@@ -19,6 +19,22 @@ inline constexpr bool enabled = true;
 using check::bag_block_size;
 using check::largest_bag_block;
 
+[[gnu::always_inline]] inline void rotate_slot(unsigned& slot, unsigned count) {
+  slot = check::rotated_slot(slot, count);
+}
+
+class restartable_scope {
+ public:
+  restartable_scope() = default;
+  restartable_scope(const restartable_scope&) = delete;
+  restartable_scope& operator=(const restartable_scope&) = delete;
+  [[gnu::no_sanitize_thread]] ~restartable_scope() { check::set_restartable(was_restartable_); }
+
+ private:
+  bool was_restartable_ = check::set_restartable(true);
+};
+
+using check::checkpoint_expired;
 using check::created;
 using check::discarded;
 using check::protected_in;

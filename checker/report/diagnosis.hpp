@@ -1,0 +1,20 @@
+// Names the kind of mistake behind a finding, where the journal shows one of the well-known patterns.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "checker/report/events.hpp"
+#include "checker/report/locations.hpp"
+
+namespace smr::detail::check {
+
+struct diagnosis {
+  std::string sentences;
+  selection evidence;  // the events that they mention
+};
+
+// The most telling comes first.
+std::vector<diagnosis> diagnose(const subject_type& pair, const finding& found, const locations& source);
+
+}  // namespace smr::detail::check
