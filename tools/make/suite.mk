@@ -14,19 +14,33 @@ trials: $(CATALOG)
 crowds: $(CATALOG)
 	@+$(call for_pairs,crowd-)
 
+# These take a user's path through the whole product, and mostly compile. `make test` leaves them out.
+python_workflows := $(patsubst %,tests/python/test_%.py,drop_in install papers peers runner_driver driver_build)
+python_workflows_alone := $(patsubst %,tests/python/test_%.py,checker optional_libraries shared_libraries)
 # These build nothing in the project, so they can run beside the others.
 python_alone := $(patsubst %,tests/python/test_%.py,claims estimates plots results runner_files runner_rounds \
   runner_sweep runner_turns runner_revisions camera_ready compare frames report figure_keys mechanisms \
-  conditions runner_limits runner_faults runner_host optional_libraries shared_libraries checker check_header)
+  conditions runner_limits runner_faults runner_host check_header)
 pytest := BUILD=$(BUILD) tools/python.sh -m pytest -q -p no:cacheprovider
 
 test-python: test-python-built test-python-alone
 
 test-python-built:
-	@+$(pytest) tests/python $(python_alone:%=--ignore=%)
+	@+$(pytest) tests/python $(addprefix --ignore=,$(python_alone) $(python_workflows) $(python_workflows_alone))
 
 test-python-alone:
 	@+$(pytest) $(python_alone)
+
+.PHONY: test-workflows test-workflows-built test-workflows-alone
+test-workflows: ## Add headers, install, run the papers' scripts and use the checker, as a user would
+	@tools/setup.sh run test optional
+	@$(MAKE) -s -j$(JOBS) test-workflows-built test-workflows-alone
+
+test-workflows-built:
+	@+$(pytest) $(python_workflows)
+
+test-workflows-alone:
+	@+$(pytest) $(python_workflows_alone)
 
 # One pair for each scheme whose read phases can be abandoned at any instruction.
 interrupted_pairs := dgt_tree.nbr lazy_list.nbr_plus abtree.debra_plus harris_list.hp_brcu harris_list.rsbr
@@ -45,6 +59,7 @@ test: ## Install what is missing, and test enough pairs to cover every scheme an
 	@tools/setup.sh run test optional
 	@$(MAKE) -s -j$(JOBS) test-unit stress $(interrupted_pairs:%=optimized-%) COVER=headers
 	@$(MAKE) -s -j$(JOBS) check COVER=1 SCHEDULES=600
+	@$(MAKE) -s mutants MUTANT=hp
 	@$(MAKE) -s -j$(JOBS) test-python
 
 test-clang: ## Build and test with clang, with some optimized drivers too
@@ -67,9 +82,9 @@ test-newest: ## Install the newest g++, clang and pandas of conda-forge with mic
 	  CXX=$(newest)/$$compiler $(pytest) tests/python/test_checker.py -k everyday_cpp_passes && \
 	  $$build simulate DS=hash_map RECLAIMER=nbr_plus ARGS='--threads 4 --key-range 1K --ops 1000' >/dev/null || exit; \
 	done
-	@+PYTHON=$(newest)/env/bin/python $(pytest) $(python_alone)
+	@+PYTHON=$(newest)/env/bin/python $(pytest) $(python_alone) $(python_workflows_alone)
 
-test-full: test test-clang ## Test every pair, with optimized drivers too, and run the mutants
+test-full: test test-workflows test-clang ## Test every pair, with optimized drivers too, and run the mutants
 	@tools/setup.sh power aarch64
 	@$(MAKE) -s -j$(JOBS) -k stress check trials mutants test-rtm test-power test-aarch64
 	@$(MAKE) -s -j$(JOBS) -k stress OPTIMIZED=1 COVER=1
