@@ -152,9 +152,6 @@ class checker {
     out << "FAILED  " << title() << ": " << first.kind << " in schedule " << name.seed.text()
         << (weak ? " under the C++ model: " : ": ") << first.what << '\n';
     print_settings(out, found);
-    if (name.seed.aged)
-      out << "  The counters in `shared` started near 2^32. Is one of them, or a copy, kept in too few "
-             "bits?\n";
     if (const outcome again = run_with_journal(found, steps_in_report); again.finding == first) {
       print_explanation(out, pair_, again);
     } else {

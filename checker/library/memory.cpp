@@ -32,7 +32,7 @@ SMR_STAND_IN(void*, mmap, void* /*hint*/, std::size_t bytes, int /*rights*/, int
   if ((flags & (MAP_ANONYMOUS | MAP_FIXED)) != MAP_ANONYMOUS)
     fail(fault::misuse, "the checker cannot model mmap() of a file or at a fixed address; use new");
   void* memory = allocate(bytes, 4096);
-  access_plain<access_type::write>(memory, bytes);
+  access_plain(memory, bytes, event_kind::wrote_field);
   return std::memset(memory, 0, bytes);
 }
 SMR_STAND_IN(int, munmap, void* memory) {

@@ -81,6 +81,11 @@ template <access_type How>
   bytes == 8 ? track_plain_word<How>(address) : finish_plain_access<How>(address, bytes, false);
 }
 
+[[gnu::always_inline]] inline void access_plain(const void* address, std::size_t bytes, event_kind what) {
+  what == event_kind::wrote_field ? access_plain<access_type::write>(address, bytes)
+                                  : access_plain<access_type::read>(address, bytes);
+}
+
 // Ends the life of memory from operator new or malloc.
 void delete_object(const void* object);
 

@@ -19,10 +19,10 @@ inline std::size_t size_of(const void* memory) {
 }
 
 [[gnu::always_inline]] inline void read(const void* address, std::size_t bytes) {
-  check::access_plain<check::access_type::read>(address, bytes);
+  check::access_plain(address, bytes, check::event_kind::read_field);
 }
 [[gnu::always_inline]] inline void write(const void* address, std::size_t bytes) {
-  check::access_plain<check::access_type::write>(address, bytes);
+  check::access_plain(address, bytes, check::event_kind::wrote_field);
 }
 inline void read_range(const void* address, std::size_t bytes) { read(address, bytes); }
 inline void write_range(const void* address, std::size_t bytes) { write(address, bytes); }

@@ -71,7 +71,8 @@ class freed_node {
   [[nodiscard]] guess store_in_buffer() const {
     const event* read = nullptr;
     const event* store = last_in(journal_begin(), freeing_, [&](const event& it) {
-      if (it.what != event_kind::buffered || (read = read_that_missed(it)) == nullptr) return false;
+      read = it.what == event_kind::buffered ? read_that_missed(it) : nullptr;
+      if (read == nullptr) return false;
       return it.thread == user_
                  ? &it > start_ && it.node == 0 && read->thread == freeing_->thread && read < freeing_
                  : it.thread == retiring_->thread && &it < retiring_ && read->target == node_;

@@ -175,6 +175,8 @@ void print_settings(std::ostream& out, const shrunk_schedule& found) {
   if (plan.config.key_bytes != 0) out << " key_bytes=" << plan.config.key_bytes;
   for (const auto& [name, value] : plan.config.values()) out << ' ' << name << '=' << value;
   out << '\n';
+  if (!plan.counter_offset.counters.empty())
+    out << "  The counters in `shared` started near 2^32. Is one of them, or a copy, kept in too few bits?\n";
   if (found.after == found.before) return;
   out << "  Shrunk from " << counted(found.before.workers, "worker") << ", "
       << counted(found.before.operations, "operation") << " and "

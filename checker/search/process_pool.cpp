@@ -112,6 +112,7 @@ void process_pool::hand_out() {
 // Waits for at least one answer, or for a signal.
 void process_pool::collect() {
   std::vector<pollfd> sockets;
+  sockets.reserve(children_.size());
   for (const child& each : children_) sockets.push_back({each.socket, POLLIN, 0});
   if (poll(sockets.data(), sockets.size(), -1) < 0) return;
   for (std::size_t i = 0; i < sockets.size(); ++i) {
