@@ -17,6 +17,9 @@ from ..data import labels, like_for_like, observations
 _SIDES = ["of", "over"]
 _DISTINGUISHING = ("ds", "reclaimer", "revision", "allocator", "free_policy", "workload", "key_range", "dist",
                    "threads", "stalled", *columns.LATER_SETTINGS, "duration_s", "ops_limit")
+# A point is not steady if more than this share of its trials is not. The driver lets one trial put off the
+# same share of its frees. If a single trial were enough, more rounds would decide fewer claims.
+_UNSTEADY_SHARE = 0.25
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Evidence:
     overall: Estimate | None = None
     flaw: str = ""  # Why it can decide nothing.
     cut_short: int = 0  # Trials that reached the memory limit, and so give a bound.
+    unsteady: int = 0  # Trials that were not steady, where that matters to the claim.
 
     def name(self, point: int) -> str:
         """By the settings that tell it from the others."""
@@ -67,9 +71,10 @@ def _opened(estimate: Estimate, cut_short: set[str]) -> Estimate:
 
 
 def _unsteady(trials: DataFrame) -> str:
+    """Why the points are not steady, if one is not."""
     points = trials.astype({"trial_id": object, "reclaimer": object}).groupby(["point", "side"]).agg(
-        {"trial_id": "first", "reclaimer": "first", "unsteady": "any"}).drop_duplicates("trial_id")
-    bad = points.loc[points["unsteady"], "reclaimer"]
+        {"trial_id": "first", "reclaimer": "first", "unsteady": "mean"}).drop_duplicates("trial_id")
+    bad = points.loc[points["unsteady"] > _UNSTEADY_SHARE, "reclaimer"]
     return (f"not steady: under {', '.join(sorted(set(bad)))}, freeing did not keep up with retiring at "
             f"{len(bad)} of its {len(points)} points") if len(bad) else ""
 
@@ -115,6 +120,7 @@ def weigh(claim: Claim, contrasts: list[Contrast], by_id: DataFrame) -> Evidence
     found.overall = _opened(estimates.estimate(samples, claim.summary, anytime), set(cut["side"]))
     found.cut_short = cut["id"].nunique()
     if claim.y in columns.SPEED_METRICS and not claim.allow_unsteady and found.trials["unsteady"].any():
+        found.unsteady = found.trials.loc[found.trials["unsteady"], "trial_id"].nunique()
         found.flaw = found.flaw or _unsteady(found.trials)
     if not found.overall.interval:
         found.flaw = found.flaw or "an interval takes two trials a point"

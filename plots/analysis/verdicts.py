@@ -121,6 +121,8 @@ def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
                NOT_REPRODUCED: "on this machine it does not hold"}[_compare(claim, finding.ours)]
     if evidence.cut_short:
         yield f"{counted(evidence.cut_short, 'trial')} reached the memory limit, so the ratio is a bound"
+    if evidence.unsteady and not evidence.flaw:
+        yield f"it includes {counted(evidence.unsteady, 'trial')} in which garbage was piling up"
     yield _overshoot(claim, finding.ours)
     if finding.verdict == REPRODUCED and claim.summary == "mean" and finding.worst:
         if _compare(claim, finding.worst[1]) == NOT_REPRODUCED:

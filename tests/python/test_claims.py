@@ -205,6 +205,15 @@ def test_only_a_claim_that_allows_it_is_judged_on_trials_that_were_not_steady():
     assert judge(of, TWICE[1], at_least=1.5, allow_unsteady=True).verdict == verdicts.REPRODUCED
 
 
+@pytest.mark.parametrize("unsteady, verdict, reason", [
+    (1, verdicts.REPRODUCED, "it includes 1 trial in which garbage was piling up"),
+    (2, verdicts.REPRODUCED, "it includes 2 trials"), (3, verdicts.INCONCLUSIVE, "not steady: under")])
+def test_a_point_is_steady_unless_over_a_quarter_of_its_trials_are_not(unsteady, verdict, reason):
+    of = having([200] * unsteady, steady="no") + having([201] * (8 - unsteady), steady="yes")
+    finding = judge(of, [100] * 8, at_least=1.5)
+    assert finding.verdict == verdict and reason in finding.reason
+
+
 def test_a_note_follows_the_reason_whatever_the_verdict():
     for sides in (TWICE, LEVEL):
         assert judge(*sides, at_least=1.5, note="Ours differs.").reason.endswith("bound. Ours differs.")
