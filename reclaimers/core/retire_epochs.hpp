@@ -7,11 +7,11 @@
 #pragma once
 
 #include <algorithm>
-#include <deque>
 
 #include "common/scheme.hpp"
 #include "reclaimers/core/pacer.hpp"
 #include "reclaimers/core/scan_period.hpp"
+#include "reclaimers/core/stamped_queue.hpp"
 
 namespace smr::detail {
 
@@ -44,15 +44,13 @@ class retire_epochs : public scheme_base {
   void retire(retired_node node, unlink_order order = unlink_order::unfenced) {
     // The retire epoch, and the reservations, have to be read once the unlink is visible.
     if (order == unlink_order::unfenced) store_load_fence();
-    if (!try_allocating([&] { limbo_.emplace_back(node, shared_.epoch.load(relaxed)); }))
-      throw no_room_for(node);
+    limbo_.push(node);
+    limbo_.stamp(shared_.epoch.load(relaxed));
     if (--until_scan_ == 0) [[unlikely]]
       scan();
   }
 
-  void drain(auto take) {
-    for (; !limbo_.empty() && has_room(take); limbo_.pop_front()) take(limbo_.front().node);
-  }
+  void drain(auto take) { limbo_.drain(take); }
 
  protected:
   retire_epochs(Context& context, shared& state)
@@ -78,26 +76,10 @@ class retire_epochs : public scheme_base {
   [[nodiscard]] const auto& limbo() const { return limbo_; }
 
   // Frees the nodes for which `safe(node)` holds, whatever their epochs, apart from the `recent` newest.
-  void release_if(auto safe, std::size_t recent) {
-    const auto older = limbo_.end() - static_cast<std::ptrdiff_t>(recent);
-    const auto release_if_safe = [&](const stamped& each) {
-      if (!safe(each.node)) return false;
-      context_.release(each.node);
-      return true;
-    };
-    limbo_.erase(std::remove_if(limbo_.begin(), older, release_if_safe), older);
-  }
+  void release_if(auto safe, std::size_t recent) { limbo_.release_if(recent, context_, safe); }
 
  private:
   static constexpr std::uint64_t nothing_reserved = UINT64_MAX;
-
-  struct stamped {
-    // An entry is constructed in place, because a copy would load both words at once and have to wait for
-    // their two stores.
-    stamped(retired_node retired, std::uint64_t epoch) : node(retired), retire_epoch(epoch) {}
-    retired_node node;
-    std::uint64_t retire_epoch;
-  };
 
   // The paper's `empty`.
   [[gnu::noinline]] void scan() {
@@ -105,8 +87,7 @@ class retire_epochs : public scheme_base {
     std::uint64_t oldest = nothing_reserved;
     for (const retire_epochs& peer : context_.peers())
       oldest = std::min(oldest, peer.reserved_.load(acquire));
-    for (; !limbo_.empty() && limbo_.front().retire_epoch < oldest; limbo_.pop_front())
-      context_.release(limbo_.front().node);
+    if (oldest > 0) limbo_.release_up_to(oldest - 1, context_, [](retired_node /*node*/) { return true; });
     context_.template count<"scans">();
   }
 
@@ -115,8 +96,7 @@ class retire_epochs : public scheme_base {
   pacer pacer_;
   scan_period period_;
   std::size_t until_scan_;
-  // In order of epochs, so that a scan stops at the first node that it has to keep.
-  std::deque<stamped> limbo_;
+  stamped_queue limbo_;  // A node's stamp is its retire epoch.
   alignas(cache_line) atomic<std::uint64_t> reserved_{nothing_reserved};
 };
 
