@@ -41,12 +41,6 @@ class harris_search {
     }
   }
 
-  static std::optional<list_window<node>> search_read_only(operation& op, link<node>& head, auto goal) {
-    const std::optional<window> at = locate<false>(op, head, goal);
-    if (!at || at->run != at->curr) return std::nullopt;
-    return *at;
-  }
-
  private:
   // prev and curr are the paper's left and right nodes. The marked nodes between them start at `run`.
   struct window : list_window<node> {
@@ -55,7 +49,6 @@ class harris_search {
   };
 
   // Fails if validation does.
-  template <bool Reserves = true>
   static std::optional<window> locate(operation& op, link<node>& head, auto goal) {
     unsigned prev_slot = 0;
     unsigned curr_slot = 1;
@@ -90,7 +83,7 @@ class harris_search {
       std::swap(curr_slot, next_slot);
       at.curr = at.next.get();
     }
-    if constexpr (Reserves) op.reserve(at.prev, at.run, at.curr);
+    op.reserve(at.prev, at.run, at.curr);
     return at;
   }
 

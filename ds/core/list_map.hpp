@@ -62,8 +62,6 @@ class single_head {
 
 // `Heads` says which list a key belongs to. `Search::search(op, head, goal)` finds the first unmarked node
 // that is not below the goal's key, and leaves no marked node between that one and its predecessor.
-// `Search::search_read_only(op, head, goal)` is one read phase of that. It fails where it would have to
-// write, and reserves nothing, because its caller is done with the nodes in the read phase.
 template <class Domain, template <class> class Heads, class Search>
 class list_map {
   using thread = typename Domain::thread;
@@ -103,15 +101,6 @@ class list_map {
     const auto written = keys_.of(key);
     const goal_type goal = written.goal();
     operation op(self, *this);
-    if constexpr (Domain::scheme.restarts_from_root()) {
-      answer found = op.read_phase([&op, &head = heads_.of(goal), goal] {
-        const std::optional<window> at = Search::search_read_only(op, head, goal);
-        if (!at) return answer{};
-        return at->holds(goal) ? answer{op.value_of(at->curr), true, true} : answer{.is_known = true};
-      });
-      if (found.is_known) [[likely]]
-        return found.is_present ? std::optional(found.value) : std::nullopt;
-    }
     window at = search(op, goal);
     if (!at.holds(goal)) return std::nullopt;
     return op.value_of(at.curr);
@@ -169,12 +158,6 @@ class list_map {
   }
 
  private:
-  struct answer {
-    value_type value;
-    bool is_present;
-    bool is_known;
-  };
-
   [[gnu::always_inline]] window search(operation& op, goal_type goal) {
     return Search::search(op, heads_.of(goal), goal);
   }

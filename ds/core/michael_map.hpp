@@ -33,12 +33,6 @@ class michael_search {
     return {end.from, end.prev, end.curr, end.next};
   }
 
-  static std::optional<list_window<node>> search_read_only(operation& op, link<node>& root, auto goal) {
-    const window at = advance<false>(op, root, {window::first(op, root, 1), 0}, goal);
-    if (at.next.marked()) return std::nullopt;
-    return at;
-  }
-
  private:
   // The write phase of an unlink ends a read phase. The next has to start from a root, unless slots keep its
   // place.
@@ -79,7 +73,6 @@ class michael_search {
   }
 
   // Walks on from at.curr, whose slot follows prev's, to the first node that is marked or not below the goal.
-  template <bool Reserves = true>
   [[gnu::always_inline]] static window advance(operation& op, link<node>& root, window at, auto goal) {
     unsigned curr_slot = (at.prev_slot + 1) % 3;
     unsigned next_slot = (at.prev_slot + 2) % 3;
@@ -99,7 +92,7 @@ class michael_search {
       if (op.waypoint(at.prev, hops)) [[unlikely]]
         at = {window::first(op, root, curr_slot), at.prev_slot};
     }
-    if constexpr (Reserves) op.reserve(at.prev, at.curr);
+    op.reserve(at.prev, at.curr);
     // This scheme ignores slots. Resetting the index lets the compiler drop their rotation from the loop.
     if constexpr (!Domain::scheme.has_slots()) at.prev_slot = 0;
     return at;
