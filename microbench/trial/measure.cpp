@@ -109,7 +109,9 @@ class timed_phase {
     report.pinned = context_.pin(thread);
     if (chosen_.latency) report.latency.emplace();
     thread_counters counters(papi_events_);
+    join_order_.await_earlier_threads(thread);
     worker own(context_, thread, interrupt_of(thread));
+    join_order_.has_joined(thread);
     own.self().reserve(context_.reserve_bytes);
     timeline_track* track =
         trace_ != nullptr ? &trace_->open_track(thread, context_.target, before_warmup_.garbage) : nullptr;
@@ -373,6 +375,7 @@ class timed_phase {
   std::vector<extra_work> readers_{chosen_.running() - chosen_.threads};
   std::vector<thread_times> times_ = std::vector<thread_times>(chosen_.running());
 
+  join_order join_order_{chosen_.threads};
   gate joined_{chosen_.threads};
   gate readers_joined_{readers_.size()};
   gate start_gate_;

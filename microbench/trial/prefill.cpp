@@ -37,10 +37,13 @@ void run_each(participant& self, worker_state& state, std::uint64_t from, std::u
 // Runs `work(self, state, thread)` on threads that join for it, and returns what they did.
 op_counts insert_with(trial_context& context, std::size_t threads, auto work) {
   std::vector<op_counts> counts(threads);
+  join_order order(threads);
   gate finished(threads);
   const auto take_part = [&](std::size_t thread) {
     static_cast<void>(context.pin(thread));
+    order.await_earlier_threads(thread);
     const std::unique_ptr<participant> self = context.target.join();
+    order.has_joined(thread);
     worker_state state = context.load.prefill_state(context.stop);
     work(*self, state, thread);
     counts[thread] = state.done;

@@ -14,7 +14,8 @@ namespace smr::detail::bench {
 // thread that a signal handler may pull out of the wait with a jump.
 class gate {
  public:
-  explicit gate(std::size_t count = 1) : missing_(static_cast<std::uint32_t>(count)) {}
+  gate() : gate(1) {}
+  explicit gate(std::size_t count) : missing_(static_cast<std::uint32_t>(count)) {}
 
   // True for the arrival that opens it.
   bool arrive();
@@ -25,6 +26,21 @@ class gate {
 
  private:
   std::atomic<std::uint32_t> missing_;
+};
+
+// Has threads join a domain in the order of their numbers, so that each gets the seat with its own number.
+// A seat is then in memory near its worker's CPU, and a ring of seats follows the order of pinning.
+class join_order {
+ public:
+  explicit join_order(std::size_t threads) : joined_(threads) {}
+
+  void await_earlier_threads(std::size_t thread) const {
+    if (thread > 0) joined_[thread - 1].wait();
+  }
+  void has_joined(std::size_t thread) { joined_[thread].arrive(); }
+
+ private:
+  std::vector<gate> joined_;
 };
 
 // Asks the scheduler to run the calling thread, which mostly sleeps, as soon as it wakes, however many others
