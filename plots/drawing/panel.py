@@ -84,10 +84,12 @@ class Painter:
                 if (summary := self._summary(point))]
 
     def _extent(self, panel: Panel) -> list[float]:
-        """What the y axis must show. The wide interval of a few trials may run off it."""
-        tops = [min(bar.most, _MOST_OVERSHOOT * summary.most) for points in panel.points.values()
-                for point in points if (summary := self._summary(point)) and (bar := self._error_bar(point))]
-        return [number for summary in self._summaries(panel) for number in summary] + tops
+        """What the y axis must show. The wide interval of a few trials may run off it, and so may a single
+        trial outside the interval, as it is not drawn."""
+        return [number for points in panel.points.values() for point in points
+                if (trials := self._summary(point)) and (bar := self._error_bar(point))
+                for number in (trials.mean, max(bar.least, trials.least),
+                               min(bar.most, _MOST_OVERSHOOT * trials.most))]
 
     def _sharing_y(self, panel: Panel) -> list[Panel]:
         return self.layout.panels if self.figure.share_y else [panel]

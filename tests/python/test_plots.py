@@ -171,6 +171,12 @@ def test_a_figure_has_units_error_bars_a_clear_legend_and_the_oversubscribed_reg
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
+def test_the_y_axis_ends_above_what_is_drawn_and_not_above_a_stray_trial():
+    rows = [row(trial=trial, garbage_peak=100 if trial else 3000) for trial in range(24)]
+    assert 470 < draw(rows, "garbage_peak").axes[0].get_ylim()[1] < 600
+    assert draw(rows, "garbage_peak", error_bars="range").axes[0].get_ylim()[1] > 3000
+
+
 def test_a_pin_list_decides_where_oversubscription_starts():
     assert arrange(sweep(pin="0-2,2", machine_cpus=64)).panels[0].cpus == 3
 
