@@ -8,6 +8,7 @@ import resource
 import signal
 import subprocess
 import time
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -323,6 +324,14 @@ def test_the_timeline_holds_every_free_and_every_epoch(tmp_path, triple, tick):
     assert len(events["epoch"]) == int(unpack(row["events"]).get(tick, 0))
     assert not tick or any(int(event["value"] or 0) > 0 for event in events["epoch"])
     assert 0 <= float(row["free_time_pct"]) < 100 and row["timeline_dropped"] == 0
+
+
+def test_workers_take_the_seats_with_their_own_numbers(tmp_path):
+    # Token-EBR counts an epoch when the token leaves the last seat.
+    trials = (traced(tmp_path, "hm_list.token_naive.glibc", "--threads 6 -k 50 --duration 100ms")[1]["epoch"]
+              for _ in range(200))
+    counting_threads = [{event["thread"] for event in epochs} for epochs in islice(filter(None, trials), 8)]
+    assert counting_threads == [{"5"}] * 8
 
 
 def test_the_timeline_shows_long_frees_under_amortized_freeing(tmp_path, monkeypatch):
