@@ -167,7 +167,7 @@ class checker {
     finding expected = found.result.finding.value_or(finding{});
     if (expected.step == 0) expected.step = found.result.steps;
     // A schedule that is stuck has run on for long after the steps that led there.
-    if ((expected.kind == fault::deadlock || expected.kind == fault::livelock) && !options_.trace) {
+    if (is_stuck(expected) && !options_.trace) {
       journal.start(expected, steps + expected.step - found.result.last_progress);
       journal.leave_out_after(found.result.last_progress + 1'000);
     } else {

@@ -68,6 +68,8 @@ class scenario_generator {
       plan_.config.key_bytes = 19 + seed_ / 16 % 8;
     if (pair_.has_range) add_range_queries(plan_, seed_);
     if (plan_.shape == shape::brief) aim_at_rare_shapes_and_restarts();
+    if (plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none && seed_ % 6 == 2)
+      raise_thresholds();
     if (has_defaults_) plan_.config = plan_.config.resolved(pair_.tunables);
     for (script& worker : plan_.workers) {
       for (std::uint32_t i = 0; i < worker.tasks.size(); ++i) worker.tasks[i].number = i + 1;
@@ -95,7 +97,7 @@ class scenario_generator {
       for (const tunable& each : pair_.structure_tunables) {
         if (each.most > small_limit || rare_random_.one_in(2)) continue;
         plan_.config.set(each.name, each.most);
-        plan_.has_extreme_tunables = true;
+        plan_.exceeds_stress_ranges = true;
       }
     }
     if (pair_.scheme.has_slots() && pair_.structure.slots > 8 && rare_random_.one_in(2))
@@ -104,6 +106,20 @@ class scenario_generator {
     if (pair_.scheme.restart() == restart_kind::asynchronous &&
         rare_random_.one_in(plan_.keys.empty() ? 8 : 2))
       plan_.policy.restart_at_write_one_in = rare_random_.among({4U, 8U, 24U});
+  }
+
+  // Most stress ranges make a scheme act at every retire, which hides the bugs in work that it puts off. The
+  // values are powers of two below the default, since a header that accepts both ends likely accepts those.
+  void raise_thresholds() {
+    constexpr std::uint64_t highest = 8;
+    for (const tunable& each : pair_.tunables) {
+      const std::uint64_t raised = rare_random_.among<std::uint64_t>({2, 2, 2, 4, 4, highest});
+      if (each.value <= highest || raised <= plan_.config.get(each.name) || rare_random_.one_in(6) ||
+          std::ranges::count(pair_.structure_tunables, each.name, &tunable::name) != 0)
+        continue;
+      plan_.config.set(each.name, raised);
+      plan_.exceeds_stress_ranges = true;
+    }
   }
 
   // The four old schedules of a default run have all combinations of default tunables and a very long stall.

@@ -52,7 +52,7 @@ struct scenario : schedule_setup {
   std::vector<key_type> spread_keys;  // what has become of the keys from 1 up, if they were spread
   std::vector<task> prefill;
   std::vector<script> workers;
-  bool has_extreme_tunables = false;  // The structure may refuse them in combination.
+  bool exceeds_stress_ranges = false;  // The pair may then refuse its tunables.
   bool reads_back = false;  // whether thread 0 ends by looking up each hot key, or by popping everything
   std::uint64_t most_effort = UINT64_MAX;  // after which the workers skip the rest of their scripts
   garbage_test_kind garbage_test = garbage_test_kind::none;

@@ -33,8 +33,14 @@ struct block {
   std::uint32_t room;        // the most that `bytes` can be when the block is reused
   std::uint32_t generation;  // of the ledger, when its node was retired
   std::uint32_t node;        // the number of its latest node, counting from 1 in each schedule
+  std::uint16_t retirer;     // the thread that retired that node
   check::stage stage;
 };
+
+// The address in a word that may be a link, whose three low bits are marks and tags.
+inline const void* address_in(std::uint64_t word) {
+  return reinterpret_cast<const void*>(word & ~std::uint64_t{7});
+}
 
 class memory_arena {
  public:

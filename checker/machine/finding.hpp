@@ -36,6 +36,10 @@ struct finding {
   bool operator==(const finding&) const = default;
 };
 
+inline bool is_stuck(const finding& found) {
+  return found.kind == fault::deadlock || found.kind == fault::livelock;
+}
+
 inline bool is_race_on_node(const finding& found) {
   return found.kind == fault::data_race && found.node != 0;
 }

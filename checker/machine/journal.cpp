@@ -8,7 +8,7 @@ namespace smr::detail::check {
 namespace {
 
 std::uint32_t node_named_by(std::uint64_t word) {
-  const block* target = arena.block_at(reinterpret_cast<const void*>(word & ~std::uint64_t{7}));
+  const block* target = arena.block_at(address_in(word));
   return target != nullptr ? target->node : 0;
 }
 

@@ -31,6 +31,7 @@ void node_ledger::retire(const void* node) {
   if (memory.stage != stage::live) fail(fault::double_retire, "a freed node was retired", memory.node);
   arena.set_stage(memory, stage::retired);
   memory.generation = generation_;
+  memory.retirer = static_cast<std::uint16_t>(scheduler.self().id);
   ++retired_;
 }
 

@@ -10,7 +10,7 @@ namespace {
 random_bits random_for(std::uint64_t salt) { return random_bits(random_bits(scheduler.salt() + salt)()); }
 
 bool leads_to_garbage(std::uint64_t word) {
-  const block* target = arena.block_at(reinterpret_cast<const void*>(word & ~std::uint64_t{7}));
+  const block* target = arena.block_at(address_in(word));
   return target != nullptr && target->stage >= stage::retired;
 }
 

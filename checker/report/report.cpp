@@ -43,8 +43,7 @@ selection events_of(const finding& found) {
     add_last(chosen, 1, [&](const event& it) {
       return it.what == event_kind::protected_in && it.node == found.node && it.thread == found.thread;
     });
-  } else if (found.kind == fault::deadlock || found.kind == fault::livelock ||
-             found.kind == fault::unbounded_garbage) {
+  } else if (is_stuck(found) || found.kind == fault::unbounded_garbage) {
     for (const thread_state& thread : scheduler.threads()) {
       add_last(chosen, thread.live ? 4 : 0, [&](const event& it) {
         return it.thread == thread.id && !is_any(it, {event_kind::drained, event_kind::preempted});
@@ -136,7 +135,7 @@ bool fill(std::set<const event*>& chosen, const event* end, const auto& wanted) 
 // A schedule that is stuck repeats itself from soon after its last progress.
 const event* end_of_story(const finding& found) {
   constexpr std::uint64_t steps_shown = 100;
-  if (found.kind != fault::deadlock && found.kind != fault::livelock) return journal_end();
+  if (!is_stuck(found)) return journal_end();
   const event* progress = last_in(journal_begin(), journal_end(), [](const event& it) {
     return is_any(it, {event_kind::began, event_kind::ended});
   });

@@ -35,12 +35,11 @@ policy policy::draw(random_bits& random, unsigned workers, bool with_signals, me
   drawn.stall_one_in = random.among({0U, 2U, 4U, 12U});
   drawn.longest_stall = random.among({3U, 8U, 20U});
   drawn.straggler = random.one_in(2) ? random.between(1, workers) : 0;
+  drawn.uses_tactics = true;
   drawn.preempt_after_protect_one_in = random.among({0U, 3U, 10U});
   drawn.stalls_until_free = !random.one_in(3);
   drawn.stall_until_free = random.among({4U, 12U, usual_long_stall, usual_long_stall});
   drawn.stall_at_garbage_one_in = random.among({0U, 2U, 4U});
-  drawn.resumes_at_free_in_4 = 3;
-  drawn.holds_back_joins = true;
   drawn.stall_until_reuse_one_in = random.among({0U, 1U, 2U});
   drawn.follows_loads = random.one_in(3);
   drawn.stall_at_rare_path_one_in = random.among({0U, 2U, 3U, 4U});

@@ -65,15 +65,15 @@ struct policy {
   // The worker, if any, that stalls for long whenever it is preempted on its way to a node.
   unsigned straggler = 0;
   unsigned long_stall = usual_long_stall;  // of the straggler
+  bool uses_tactics = false;  // Without this, even the tactics that have no setting below are off.
   // How often each tactic of tactics.cpp is used. 0 is never.
   unsigned preempt_after_protect_one_in = 0;
   bool stalls_until_free = false;
   unsigned stall_until_free = usual_long_stall;  // at the most
   unsigned stall_at_garbage_one_in = 0;
-  unsigned resumes_at_free_in_4 = 0;
   unsigned stall_until_reuse_one_in = 0;
-  bool follows_loads =
-      false;  // A thread comes to a node by any load of its address, and not only by protect().
+  // A thread comes to a node by any load of its address, and not only by protect().
+  bool follows_loads = false;
   unsigned stall_at_rare_path_one_in = 0;
   unsigned stall_at_update_one_in = 0;  // of the places in the code
   unsigned stall_retirer_one_in = 0;
@@ -82,8 +82,7 @@ struct policy {
   unsigned preempt_scan_one_in = 0;
   unsigned stall_until_rewritten_one_in = 0;
   bool drains_after_turns = false;  // The thread that a tactic runs next sees the stores of the one before.
-  bool holds_back_joins = false;
-  bool watches_stores = false;  // as well as words that a locked instruction wrote
+  bool watches_stores = false;      // as well as words that a locked instruction wrote
   check::buffering buffering = buffering::random;
   unsigned latest_signal = 0;  // in steps of its target
   check::weak_access_rates weak_access_rates;

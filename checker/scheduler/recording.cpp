@@ -29,7 +29,7 @@ void thread_scheduler::record(choice what, unsigned buffer) {
 // The thread has to run on to its finding. But a schedule that is stuck must show that under fair
 // scheduling, so it is recorded only up to where it turned fair.
 void thread_scheduler::finish_recording(const finding& found) {
-  if (found.kind == fault::deadlock || found.kind == fault::livelock) {
+  if (is_stuck(found)) {
     std::erase_if(recorded_,
                   [this](const decision& each) { return each.step >= last_progress_ + unfair_steps; });
   } else {

@@ -136,7 +136,7 @@ class thread_scheduler {
   void step(step_kind kind, const void* address) {
     if (memory_arena::holds(address) && memory_arena::use_of(address) >= use::node) {
       self_->recent_nodes.accessed = address;
-      if (self_->recent_nodes.any_retired) [[unlikely]]
+      if (self_->recent_nodes.any_retired || is_third_threads_turn()) [[unlikely]]
         before_access_to_node(address);
     }
     step(kind);
@@ -182,7 +182,7 @@ class thread_scheduler {
     if (policy_.follows_loads) note_if_node(value);
   }
   void on_written_value(std::uint64_t value) {
-    if (node_in(value) == reuse_.node && reuse_.watcher != nullptr) [[unlikely]]
+    if (address_in(value) == reuse_.node && reuse_.watcher != nullptr) [[unlikely]]
       on_reuse();
   }
   void on_write(const void* word) {
@@ -292,9 +292,8 @@ class thread_scheduler {
   [[nodiscard]] bool may_aim() const {
     return live_ > 1 && !starting_workers_ && turns_.empty() && may_be_unfair();
   }
-  static const void* node_in(std::uint64_t word) {
-    return reinterpret_cast<const void*>(word & ~std::uint64_t{7});
-  }
+  // let_overtake() has planned the turn that is running, and it is that of the third thread.
+  [[nodiscard]] bool is_third_threads_turn() const { return turns_.size() == 2; }
   void note_if_node(std::uint64_t value);
   void come_to(const void* node);
   void on_reuse();

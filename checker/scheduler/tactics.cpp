@@ -15,9 +15,7 @@ bool is_about_to_reach(const thread_state& thread, const block& node) {
   const block* at = thread.recent_nodes.any_retired ? arena.block_at(thread.recent_nodes.latest()) : nullptr;
   if (at == nullptr || at->stage != stage::retired) return false;
   for (std::size_t offset = 0; offset < at->bytes; offset += 8) {
-    if ((read_memory(at->start + offset, 8) & ~std::uint64_t{7}) ==
-        reinterpret_cast<std::uintptr_t>(node.start))
-      return true;
+    if (address_in(read_memory(at->start + offset, 8)) == node.start) return true;
   }
   return false;
 }
@@ -37,7 +35,7 @@ void thread_scheduler::on_end_of_read_phase() {
 
 // Helpers and slow paths get the addresses of nodes in other ways.
 void thread_scheduler::note_if_node(std::uint64_t value) {
-  const void* node = node_in(value);
+  const void* node = address_in(value);
   if (memory_arena::holds(node) && memory_arena::use_of(node) >= use::node &&
       self_->recent_nodes.latest() != node)
     come_to(node);
@@ -49,7 +47,7 @@ void thread_scheduler::come_to(const void* node) {
       std::exchange(self_->recent_nodes.any_retired, true))
     return;
   // The node is retired already, so on_retire() will not stall this thread.
-  if (!policy_.stalls_until_free && turns_.empty()) return;
+  if (is_third_threads_turn() || (!policy_.stalls_until_free && turns_.empty())) return;
   self_->wake_at = operations_ + policy_.stall_until_free;
   countdown_ = random_.one_in(2) ? 0 : random_.below(8);
 }
@@ -73,24 +71,29 @@ void thread_scheduler::on_retire(const block& node, std::uint64_t garbage) {
 void thread_scheduler::before_access_to_node(const void* address) {
   if (memory_arena::use_of(address) != use::retired) return;
   coverage.on_access_to_garbage();
+  // The third thread of an overtaken scan stops just before it touches a node that this scan may free.
+  if (is_third_threads_turn() && arena.block_around(address)->retirer == turns_.front().thread->id &&
+      !random_.one_in(4)) {
+    self_->recent_nodes.any_retired = true;
+    return pause_self(policy::usual_long_stall);
+  }
   if (may_aim() && random_.one_in(policy_.stall_at_garbage_one_in))
     pause_self(random_.between(1, policy_.stall_until_free));
 }
 
 // The stalled thread then goes on at once, before a signal or a reuse of the node can hide the bug.
 void thread_scheduler::on_free(const block& node) {
+  if (!policy_.uses_tactics) return;
   for (thread_state& each : threads()) {
     if (&each == self_ || !each.live) continue;
-    if (!each.recent_nodes.holds(node) &&
-        (policy_.resumes_at_free_in_4 == 0 || !is_about_to_reach(each, node)))
-      continue;
+    if (!each.recent_nodes.holds(node) && !is_about_to_reach(each, node)) continue;
     // Stall until reuse: or else it waits for the address to come back, which is the ABA problem.
     if ((policy_.reuses_addresses || policy_.has_pool) && random_.one_in(policy_.stall_until_reuse_one_in)) {
       each.wake_at = operations_ + policy::usual_long_stall;
       if (reuse_.watcher == nullptr || random_.one_in(2)) reuse_ = {node.start, &each};
       return;
     }
-    if (random_.below(4) >= policy_.resumes_at_free_in_4) continue;
+    if (random_.below(4) == 3) continue;
     each.recent_nodes.nodes = {};
     return hand_over(each, 0);
   }
@@ -146,12 +149,12 @@ void thread_scheduler::before_foreign_load(const void* word, last_write write) {
 }
 
 void thread_scheduler::let_overtake(thread_state& writer) {
-  const turn writers_turn{&writer, random_.between(2, random_.among({8U, 16U, 40U}))};
+  const turn writers_turn{&writer, random_.between(2, random_.among({8U, 16U, 40U, 100U}))};
   thread_state* third = random_.one_in(2) ? nullptr : choose([&](const thread_state& each) {
     return each.live && !each.is_interruptible && &each != self_ && &each != &writer;
   });
-  // The third thread's turn ends sooner if it comes to a retired node.
-  if (third != nullptr) return plan_turns({{third, random_.between(8, 80)}, writers_turn, {self_}});
+  // The third thread's turn ends sooner if it comes to the scanning thread's garbage.
+  if (third != nullptr) return plan_turns({{third, random_.between(8, 160)}, writers_turn, {self_}});
   plan_turns({writers_turn, {self_}});
 }
 
@@ -180,7 +183,7 @@ void thread_scheduler::on_watched_write() {
 // Join during a scan: a thread puts off its join until another, which may have counted the seats by then, is
 // preempted after a retire.
 void thread_scheduler::before_late_join() {
-  if (!policy_.holds_back_joins || random_.one_in(3)) return;
+  if (!policy_.uses_tactics || random_.one_in(3)) return;
   self_->wake_at = operations_ + policy::usual_long_stall;
   self_->is_held_back = true;
   countdown_ = 0;

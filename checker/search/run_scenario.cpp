@@ -134,7 +134,7 @@ class scenario_run {
     try {
       subject_ = pair_.make(plan_.config, plan_.key_range, plan_.structures).release();
     } catch (const std::logic_error&) {
-      if (plan_.workers.size() <= 4 && !plan_.has_extreme_tunables) throw;
+      if (plan_.workers.size() <= 4 && !plan_.exceeds_stress_ranges) throw;
       result_.refused = true;
     }
   }

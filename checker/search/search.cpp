@@ -31,6 +31,13 @@ std::vector<seed> seeds_of_round(std::uint64_t round, std::uint64_t schedules, b
 std::uint64_t fresh_ticket(std::uint64_t round) { return 2 * round; }
 std::uint64_t guided_ticket(std::uint64_t round) { return 2 * (round + rounds_of_lag) + 1; }
 
+// Called at the start of each round, it keeps the pool supplied with `batch_of(round)` for the next rounds.
+void submit_ahead(process_pool& pool, std::uint64_t round, std::uint64_t rounds, const auto& batch_of) {
+  const std::uint64_t end = round + rounds_ahead;
+  for (std::uint64_t next = round == 0 ? 0 : end - 1; next < std::min(end, rounds); ++next)
+    pool.submit(fresh_ticket(next), batch_of(next).encoded());
+}
+
 }  // namespace
 
 std::optional<seed> search::run(std::uint64_t schedules) {
@@ -47,10 +54,8 @@ void search::run_fresh_and_guided(std::uint64_t schedules) {
     return batch{.model = model_, .seeds = seeds_of_round(round, schedules)};
   };
   std::deque<batch> proposed;
-  for (std::uint64_t round = 0, submitted = 0;
-       round < rounds + rounds_of_lag && clarity_ != clarity::ends_search; ++round) {
-    for (; submitted < std::min(rounds, round + rounds_ahead); ++submitted)
-      pool_.submit(fresh_ticket(submitted), fresh(submitted).encoded());
+  for (std::uint64_t round = 0; round < rounds + rounds_of_lag && clarity_ != clarity::ends_search; ++round) {
+    submit_ahead(pool_, round, rounds, fresh);
     if (round < rounds) {
       const batch seeds = fresh(round);
       take_result(fresh_ticket(round), seeds);
@@ -131,13 +136,13 @@ std::optional<search::failure> search::first_aged_failure(std::uint64_t schedule
   };
   const std::uint64_t rounds = rounds_for(schedules);
   std::optional<failure> indirect;
-  for (std::uint64_t round = 0, submitted = 0; round < rounds; ++round) {
-    for (; submitted < std::min(rounds, round + rounds_ahead); ++submitted)
-      pool_.submit(submitted, aged(submitted).encoded());
+  for (std::uint64_t round = 0; round < rounds; ++round) {
+    submit_ahead(pool_, round, rounds, aged);
     const batch asked = aged(round);
-    const batch_result all = batch_result::decode(pool_.answer_to(round));
+    const batch_result all = batch_result::decode(pool_.answer_to(fresh_ticket(round)));
     for (std::size_t i = 0; i < all.schedules.size(); ++i, ++reached_.aged) {
-      const schedule_summary result = with_long_test(round, asked, asked.seeds[i], all.schedules[i]);
+      const schedule_summary result =
+          with_long_test(fresh_ticket(round), asked, asked.seeds[i], all.schedules[i]);
       if (result.clarity == clarity::ends_search) return failure{asked.seeds[i], result.finding};
       if (result.clarity != clarity::no_finding && !indirect) indirect = {asked.seeds[i], result.finding};
     }

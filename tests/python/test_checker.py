@@ -117,6 +117,18 @@ def plant(root, pair, expect, file, find, replace):
     ("harris_list.nbr_plus", ["not-linearizable", "broken-structure"], "ds/harris_list.hpp",
      "op.reserve(at.prev, at.run, at.curr);", "op.reserve(at.prev, at.curr);",
      ["addresses reused", r"allocates node \d+ where node \d+ was", "An ABA problem"]),
+    ("harris_list.rsbr", ["use-after-free"], "reclaimers/rsbr.hpp", "peer.reserved_.copy_to(in_use_);",
+     "if (&peer != this) peer.reserved_.copy_to(in_use_);", ["A scan has to include its own thread"]),
+    ("lazy_list.rsbr", ["use-after-free"], "reclaimers/rsbr.hpp",
+     "in_use_.add(reinterpret_cast<std::uintptr_t>(peer.waypoint_.load(acquire)));", "",
+     [r"stores node \d+ to word \w+ reclaimers/rsbr.hpp", "published node .* never read that word"]),
+    ("hm_list.he", ["use-after-free"], "reclaimers/core/era_clock.hpp",
+     "const std::uintptr_t word = from.load(acquire); const std::uint64_t era = now();",
+     "const std::uint64_t era = now(); const std::uintptr_t word = from.load(acquire);",
+     [r"loads \d+ from word \w+ reclaimers/core/era_clock.hpp", "or it did not cover the node"]),
+    ("harris_list.hp_pp", ["use-after-free"], "reclaimers/hp_pp.hpp",
+     "(candidates_); for (const hp_pp& peer : context_.peers()) peer.copy_slots_to(",
+     "(candidates_), peer.copy_slots_to(", ["frontier of the first node", "read them in that order"]),
 ])
 def test_a_report_names_the_mistake(root, pair, expect, file, find, replace, phrases):
     report = plant(root, pair, expect, file, find, replace)
