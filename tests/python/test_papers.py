@@ -100,6 +100,15 @@ def test_the_estimates_of_time_and_of_leaks_fit_the_sample(name):
     assert 0.7 < expected / max(1024 * int(row["peak_rss_kb"]) for _, row in runs) < 4
 
 
+def test_the_estimate_counts_what_repeated_stalls_hold_back():
+    plan = planned("nbr", "quick", 2).plan
+    peaks = {(trial.settings["reclaimer"], "stall_for" in trial.settings):
+             cost.peak_bytes(trial.settings, plan.catalogue, 2)
+             for trial in plan.in_order(["delayed_thread"])}
+    assert peaks["debra", True] > 10 * peaks["debra", False]
+    assert peaks["nbr_plus", True] == peaks["nbr_plus", False]
+
+
 def test_the_estimate_of_a_large_structure_fits_the_sample():
     plan = planned("batch_free", "quick", 2).plan
     rows = [row for row in results.read(SAMPLE / "batch_free/results.csv.gz").rows

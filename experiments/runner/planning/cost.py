@@ -17,6 +17,8 @@ _LONGEST_RANDOM_LIST = 50_000  # The driver fills a longer one at its head.
 _FRONT_KEYS = 16
 _SECONDS_PER_KEY_BYTE = 3e-9  # Each operation writes out its key as text, and hashes or compares it.
 _SLOW_FREE_SECONDS = 500e-9  # As in allocators/slow_free.hpp.
+_STALLS_UNTIL_FREE = 3  # Repeated stalls each last an epoch, and a node waits for up to three epochs.
+_NODES_PER_UPDATE = {"chromatic_tree": 3.5}  # Its rebalancing replaces nodes as well.
 
 
 def prefill(settings: Settings) -> int:
@@ -44,7 +46,7 @@ def _search_seconds(settings: Settings, keys: int) -> float:
     return 12e-9 * steps * (1 + min(keys / 250_000, 2))  # Large structures miss the caches.
 
 
-def _operation_seconds(settings: Settings) -> float:
+def _seconds_without_freeing(settings: Settings) -> float:
     keys = prefill(settings)
     search = _search_seconds(settings, keys)
     if settings["dist"] == "front":
@@ -53,8 +55,12 @@ def _operation_seconds(settings: Settings) -> float:
     scanned = float(settings.get("range", 0)) / 100 * min(int(settings.get("range_size", 100)) / 2, keys)
     thinking = int(settings.get("think", "0").removesuffix("ns")) * 1e-9
     text = _SECONDS_PER_KEY_BYTE * int(settings.get("key_bytes", 0))
+    return search + 5e-9 * scanned + thinking + text
+
+
+def _operation_seconds(settings: Settings) -> float:
     freeing = _SLOW_FREE_SECONDS * _effective_share(settings) if settings["allocator"] == "slow_free" else 0
-    return search + 5e-9 * scanned + thinking + text + freeing
+    return _seconds_without_freeing(settings) + freeing
 
 
 def _prefill_seconds(settings: Settings, cpus: int) -> float:
@@ -143,9 +149,23 @@ def structure_bytes(settings: Settings, catalogue: Catalogue) -> float:
     return _IDLE_BYTES + nodes * _node_bytes(settings, catalogue)
 
 
+def _leaking_seconds(settings: Settings, catalogue: Catalogue, cpus: int) -> float:
+    """For how long nothing is freed."""
+    whole = _workload_seconds(settings, cpus)
+    if grows(settings, catalogue):
+        return whole
+    if settings["stalled"] == "0" or settings["reclaimer"] in catalogue.bounded:
+        return 0
+    return min(_STALLS_UNTIL_FREE * float(values.seconds(settings["stall_for"])), whole)
+
+
 def peak_bytes(settings: Settings, catalogue: Catalogue, cpus: int) -> float:
     """With what it leaks, if every thread that has a CPU runs as fast as one alone."""
-    operations = _workload_seconds(settings, cpus) * _running(settings, cpus) / _operation_seconds(settings)
-    updates = prefill(settings) + operations * _effective_share(settings)  # An insert may copy a node too.
-    leaked = updates * max(_nodes_per_key(settings, catalogue), 1) * _node_bytes(settings, catalogue)
-    return structure_bytes(settings, catalogue) + (leaked if grows(settings, catalogue) else 0)
+    operations = (_leaking_seconds(settings, catalogue, cpus) * _running(settings, cpus)
+                  / _seconds_without_freeing(settings))
+    updates = operations * _effective_share(settings)
+    if grows(settings, catalogue):
+        updates += prefill(settings)  # An insert may copy a node too.
+    nodes_per_update = _NODES_PER_UPDATE.get(settings["ds"], max(_nodes_per_key(settings, catalogue), 1))
+    leaked = updates * nodes_per_update * _node_bytes(settings, catalogue)
+    return structure_bytes(settings, catalogue) + leaked
