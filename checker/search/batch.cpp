@@ -100,19 +100,23 @@ batch_result batch_runner::run(const batch& asked) {
                              .effort = scheduler.effort(),
                              .encounters = static_cast<std::uint32_t>(coverage.encounters().size()),
                              .finding = result.finding ? result.finding->kind : std::string_view(),
-                             .clarity = clarity_of(result.finding, name, plan.shape)});
+                             .clarity = clarity_of(result.finding, name, plan)});
     if (all.schedules.back().clarity == clarity::ends_search) break;
   }
   all.events = take_counts(events);
   return all;
 }
 
-clarity batch_runner::clarity_of(const std::optional<finding>& found, const seed& name, shape length) const {
+clarity batch_runner::clarity_of(const std::optional<finding>& found, const seed& name,
+                                 const scenario& plan) const {
   if (!found) return clarity::no_finding;
   if (std::ranges::find(expected_, found->kind) != expected_.end()) return clarity::ends_search;
   if (!expected_.empty() || is_race_on_node(*found)) return clarity::indirect;
+  // Reuse hides a use after free until it has done damage, and another schedule may show it directly.
+  if (found->kind == fault::crash && (plan.policy.reuses_addresses || plan.policy.has_pool))
+    return clarity::indirect;
   const bool could_be_brief =
-      !name.aged && length >= shape::long_run && found->kind != fault::unbounded_garbage;
+      !name.aged && plan.shape >= shape::long_run && found->kind != fault::unbounded_garbage;
   return could_be_brief ? clarity::in_long_schedule : clarity::ends_search;
 }
 

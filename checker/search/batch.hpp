@@ -26,7 +26,7 @@ struct batch {
 // Which of several findings is reported.
 enum class clarity {
   no_finding,
-  // A race on a node is often the first sign of a use-after-free, which is easier to understand.
+  // A race on a node, or a crash after reuse, is often the sign of a use-after-free, which is clearer.
   indirect,
   // A long schedule is too costly to shrink, so the search goes on in the hope of a brief one.
   in_long_schedule,
@@ -69,7 +69,8 @@ class batch_runner {
   scenario plan_of(const seed& name, memory_model model);
 
  private:
-  [[nodiscard]] clarity clarity_of(const std::optional<finding>& found, const seed& name, shape length) const;
+  [[nodiscard]] clarity clarity_of(const std::optional<finding>& found, const seed& name,
+                                   const scenario& plan) const;
   const host_vector<counter>& find_counters();
 
   const subject_type& pair_;

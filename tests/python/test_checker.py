@@ -94,7 +94,7 @@ def test_only_a_terminal_gets_a_line_of_progress(root):
 def plant(root, pair, expect, file, find, replace):
     """Returns the report, with its lines joined."""
     (root / "tests/mutants/two_bags.toml").write_text(
-        f"[mine]\npair = '{pair}'\nexpect = {expect}\nfile = '{file}'\n"
+        f"[mine]\npair = '{pair}'\nexpect = {expect}\nschedules = 200000\nfile = '{file}'\n"
         f"find = '{find}'\nreplace = '{replace}'\n")
     done = run(root, "mutants", "MUTANT=mine", "SCHEDULES=20000")
     assert done.returncode == 0, done.stdout + done.stderr
