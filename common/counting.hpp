@@ -21,6 +21,11 @@ class counted_link {
  public:
   static constexpr unsigned address_bits = 48;
 
+  // Drops the stamp that a scheme may keep above the address.
+  static std::uintptr_t unstamped(std::uintptr_t word) {
+    return word & ((std::uintptr_t{1} << address_bits) - 1);
+  }
+
   explicit counted_link(std::uintptr_t initial) : word_(initial) {}
   [[nodiscard]] std::uintptr_t load(std::memory_order order) const { return word_.load(order); }
   atomic<std::uintptr_t>& word() { return word_; }
@@ -41,8 +46,7 @@ class counted_node {
 
   // Null for a null link.
   static counted_node* target_of(std::uintptr_t word) {
-    return static_cast<counted_node*>(
-        node_of(word & ((std::uintptr_t{1} << counted_link::address_bits) - 1)));
+    return static_cast<counted_node*>(node_of(counted_link::unstamped(word)));
   }
 
   [[nodiscard]] retired_node handle() const { return {this, std::size_t{words_} * 8}; }

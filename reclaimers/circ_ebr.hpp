@@ -74,10 +74,6 @@ class circ_ebr : public detail::deferring_epochs<Context>, public detail::circ_c
     std::array<std::uint32_t, 3> stamps{};
   };
 
-  static std::uintptr_t unstamped(std::uintptr_t word) {
-    return word & ((std::uintptr_t{1} << counted_link::address_bits) - 1);
-  }
-
   // The epoch is acquired for the ends of the operations that it has outlasted.
   const recent_stamps& recent() {
     const std::uint64_t epoch = this->shared_.epoch.load(acquire);
@@ -95,7 +91,7 @@ class circ_ebr : public detail::deferring_epochs<Context>, public detail::circ_c
 
   // It ignores the stamp that is there.
   bool swap(counted_link& target, std::uintptr_t expected, std::uintptr_t desired) {
-    for (std::uintptr_t seen = target.load(seq_cst); unstamped(seen) == expected;) {
+    for (std::uintptr_t seen = target.load(seq_cst); counted_link::unstamped(seen) == expected;) {
       if (target.word().compare_exchange_strong(seen, stamped(desired), seq_cst)) return true;
     }
     return false;
