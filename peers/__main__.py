@@ -1,10 +1,11 @@
-"""Runs experiments/peers.toml with the options that `make peers` takes in PEERS, and prints its claims."""
+"""Runs experiments/peers.toml with the options that `make peers` takes in PEERS, and prints its ratios."""
 
 import argparse
 import csv
 import itertools
 import re
 import sys
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from experiments.runner.drivers.project import Project
 
 _ROOT = Path(__file__).resolve().parents[1]
 _GROUPS = {"rsbr": ["rsbr_speed", "rsbr_garbage", "nbr_plus_updates"],
-           "baselines": ["limit", "limit_unfenced", "crystalline_l", "release"]}
+           "baselines": ["limit", "limit_unfenced", "crystalline_l"]}
+_ON_REQUEST = {"release"}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,8 +47,14 @@ def experiment_for(arguments: argparse.Namespace) -> str:
     return "".join(lines)
 
 
-def _print_claims(verdicts: Path) -> None:
-    print("| Claim | Ratio (95% interval) | Test | Verdict | Worst point |\n|---|---|---|---|---|")
+def figures_for(arguments: argparse.Namespace) -> list[str]:
+    chosen = [figure for name in arguments.only for figure in _GROUPS.get(name, [name])]
+    return chosen or [name for name in tomllib.loads(experiment_for(arguments))["figure"]
+                      if name not in _ON_REQUEST]
+
+
+def _print_ratios(verdicts: Path) -> None:
+    print("| Comparison | Ratio (95% interval) | Worst point | Remarks |\n|---|---|---|---|")
     with verdicts.open(newline="", encoding="utf-8-sig") as file:
         for row in csv.DictReader(file):
             if not row["ratio"]:
@@ -54,8 +62,7 @@ def _print_claims(verdicts: Path) -> None:
             ratio, low, high, worst = (f"{float(row[name] or 'nan'):.3g}"
                                        for name in ("ratio", "ratio_low", "ratio_high", "worst_ratio"))
             interval = f" ({low} to {high})" if row["ratio_low"] else ""
-            print(f"| {row['text']} | {ratio}{interval} | {row['test']} | {row['verdict']} | "
-                  f"{worst} {row['worst_point']} |")
+            print(f"| {row['text']} | {ratio}{interval} | {worst} {row['worst_point']} | {row['reason']} |")
 
 
 def main(argv: list[str]) -> int:
@@ -65,9 +72,9 @@ def main(argv: list[str]) -> int:
     replace_file(file, experiment_for(arguments).encode())
     names = ("peers" if number == 1 else f"peers-{number}" for number in itertools.count(1))
     out = next(Path("results", name) for name in names if not Path("results", name).exists())
-    only = [f"--only={figure}" for name in arguments.only for figure in _GROUPS.get(name, [name])]
+    only = [f"--only={figure}" for figure in figures_for(arguments)]
     status = command.main([str(file), f"--out={out}", *only], _ROOT)
-    _print_claims(out / "verdicts.csv")
+    _print_ratios(out / "verdicts.csv")
     return status
 
 

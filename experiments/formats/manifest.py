@@ -92,7 +92,7 @@ class Claim:
     paper: str = ""  # Its own figure, in words.
     figures: list[str] = field(default_factory=list)
     y: str = "throughput_ops_s"
-    bounds: dict[str, float] = field(default_factory=dict)  # at_least, at_most
+    bounds: dict[str, float] = field(default_factory=dict)  # at_least, at_most; or none, if not judged
     needs: dict[str, float] = field(default_factory=dict)  # cpus, sockets, htm
     contrasts: list[Contrast] = field(default_factory=list)
     summary: str = "mean"

@@ -25,8 +25,9 @@ OTHER_HARDWARE = "needs other hardware"
 SIMULATED = "simulated"
 MECHANISM_SHOWN = "mechanism shown"
 MECHANISM_NOT_SHOWN = "mechanism not shown"
+MEASURED = "measured"  # The claim has no bounds, so it only reports its ratio.
 ALL = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE, OTHER_HARDWARE, SIMULATED, MECHANISM_SHOWN,
-       MECHANISM_NOT_SHOWN)
+       MECHANISM_NOT_SHOWN, MEASURED)
 
 # A claim about a provoked mechanism must not pass for a result of the paper.
 _OF_A_MECHANISM = {REPRODUCED: MECHANISM_SHOWN, NOT_REPRODUCED: MECHANISM_NOT_SHOWN}
@@ -77,6 +78,8 @@ def _compare(claim: Claim, ours: Estimate | None) -> str:
 def _decide(claim: Claim, evidence: Evidence, controls: Mapping[str, Evidence]) -> tuple[str, str]:
     if evidence.flaw:
         return INCONCLUSIVE, evidence.flaw
+    if not claim.bounds:
+        return MEASURED, ""
     verdict = _compare(claim, evidence.overall)
     if verdict != REPRODUCED:
         return verdict, f"the interval {'straddles' if verdict == INCONCLUSIVE else 'is outside'} the bound"
@@ -95,6 +98,8 @@ def _decide(claim: Claim, evidence: Evidence, controls: Mapping[str, Evidence]) 
 
 def _worst(claim: Claim, evidence: Evidence) -> tuple[str, Estimate] | None:
     least, most = _bounds(claim)
+    if not claim.bounds:  # The lowest rate is then the worst, and the highest of any other measure.
+        least, most = (1, math.inf) if claim.y in columns.RATES else (0, 1)
     margins = [min(each.ratio / least if least else math.inf, most / each.ratio) for each in evidence.points]
     if not margins:
         return None
@@ -116,7 +121,7 @@ def _overshoot(claim: Claim, ours: Estimate | None) -> str:
 def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
     claim = finding.claim
     # Emulated transactions say nothing of this machine either.
-    if finding.verdict == OTHER_HARDWARE and not claim.needs.get("htm") and not evidence.flaw:
+    if finding.verdict == OTHER_HARDWARE and claim.bounds and not claim.needs.get("htm") and not evidence.flaw:
         yield {REPRODUCED: "on this machine it holds all the same", INCONCLUSIVE: "",
                NOT_REPRODUCED: "on this machine it does not hold"}[_compare(claim, finding.ours)]
     if evidence.cut_short:

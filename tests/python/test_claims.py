@@ -66,6 +66,9 @@ def test_a_control_replaces_a_key_of_where_on_both_sides_and_any_other_above_the
     (SIDES + 'at_most = 1\ncontrol.reclaimer = "debra"', "the same trials as its claim"),
     (SIDES + 'at_most = 1\ncontrol.reclaimer = "hpp"', "did you mean 'hp'"),
     (SIDES + 'at_most = 1\ncontrol.free = "pool"\nno_control = "none"', "either a control or"),
+    (SIDES + "judged = false\nat_most = 1", "no bounds and no control"),
+    (SIDES + 'judged = false\ncontrol.free = "amortized"', "no bounds and no control"),
+    (SIDES + 'judged = "perhaps"', "judged"),
     (SIDES + 'at_most = 1\nsummary = "best"', "mean")])
 def test_a_faulty_claim_is_refused_with_its_line_before_anything_runs(project, capfd, claim, message):
     assert project.run(SWEEP + claim) == 2
@@ -114,6 +117,14 @@ LEVEL = [101, 99, 100], [99, 100, 101]
 def test_the_verdict_follows_the_whole_interval_and_the_machine(keywords, verdict):
     finding = judge(*TWICE, **keywords)
     assert (finding.verdict, finding.ours.ratio) == (verdict, pytest.approx(2, rel=1e-3))
+
+
+def test_a_claim_that_is_not_judged_reports_its_ratio_and_never_counts_as_reproduced(project):
+    assert len(contrasts(project, SIDES + "judged = false")) == 2
+    rate, garbage = (judge_points([TWICE, LEVEL], y=y) for y in ("throughput_ops_s", "garbage_avg"))
+    assert (rate.verdict, rate.ours.ratio) == (verdicts.MEASURED, pytest.approx(math.sqrt(2), rel=1e-3))
+    assert [round(each.worst[1].ratio) for each in (rate, garbage)] == [1, 2]
+    assert judge([199, (200, {"status": "crash"}), 201], TWICE[1]).verdict == verdicts.INCONCLUSIVE
 
 
 def test_too_little_evidence_is_inconclusive():

@@ -20,6 +20,13 @@ def test_each_option_reaches_the_experiment_file():
     assert file["claim"]["ptp"]["over"]["reclaimer"] == "debra"
 
 
+def test_the_old_version_runs_only_on_request():
+    default, asked = (make_peers.figures_for(make_peers._parser().parse_args(line.split()))
+                      for line in ("", "--only release --only rsbr"))
+    assert "libcds_hp" in default and "release" not in default
+    assert asked == ["release", "rsbr_speed", "rsbr_garbage", "nbr_plus_updates"]
+
+
 def test_every_claim_has_trials_unless_its_peer_is_missing_and_the_libraries_meet_every_structure():
     run = planned("peers", "quick", 2)
     absent = {each.reclaimer for each in run.plan.skipped if "not installed" in each.reason}

@@ -1,7 +1,7 @@
 """Reads the claims of an experiment file, and finds the trials that test each."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from ...formats import values
 from ...formats.manifest import SUMMARIES, Claim, Contrast, Control
@@ -62,9 +62,9 @@ def _apply(claim: Claim, key: str, entry: Entry, plan: Plan, other_claims: Colle
         claim.allow_unsteady = values.switch(entry.value) == "true"
     elif key == "mechanism_of":
         claim.mechanism_of = _names(entry, "other claim", other_claims)
-    elif key not in (*_SIDES, "control"):
+    elif key not in (*_SIDES, "control", "judged"):
         raise unknown("key", key, [*_PROSE, "figure", "y", "needs", "requires", "summary", "control",
-                                   "allow_unsteady", "mechanism_of", *_BOUNDS, *_SIDES])
+                                   "allow_unsteady", "mechanism_of", "judged", *_BOUNDS, *_SIDES])
 
 
 def _points(trials: list[Trial], compared: set[str]) -> dict[str, list[str]]:
@@ -133,6 +133,17 @@ def _check_size(of: Filter, over: Filter, changes: list[tuple[Filter, Filter]]) 
                          f"{_MOST_COMBINATIONS:,}; move the keys that both sides share into `where`")
 
 
+def _check_bounds(claim: Claim, table: Mapping[str, Entry]) -> None:
+    judged = True
+    if "judged" in table:
+        with table["judged"].blamed():
+            judged = values.switch(table["judged"].value) == "true"
+    if judged and not claim.bounds:
+        raise InputError("a claim needs at_least or at_most, or judged = false to report only its ratio")
+    if not judged and (claim.bounds or "control" in table):
+        raise InputError("a claim with judged = false has no bounds and no control")
+
+
 def _claim(name: str, experiment: Experiment, plan: Plan, vocabulary: Vocabulary) -> Claim:
     claim, table = Claim(name), experiment.claims[name].table()
     for key, each in table.items():
@@ -141,8 +152,7 @@ def _claim(name: str, experiment: Experiment, plan: Plan, vocabulary: Vocabulary
     for key in ("text", "figure", "of", "over"):
         if key not in table:
             raise InputError(f"the key {key!r} is missing")
-    if not claim.bounds:
-        raise InputError("a claim needs at_least or at_most")
+    _check_bounds(claim, table)
     if "control" in table and claim.no_control:
         raise InputError("a claim has either a control or a reason for none")
     of, over, where = sides = [selection.parse(table[key].table(), vocabulary) if key in table else {}
