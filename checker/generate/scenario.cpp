@@ -68,7 +68,10 @@ class scenario_generator {
       plan_.config.key_bytes = 19 + seed_ / 16 % 8;
     if (pair_.has_range) add_range_queries(plan_, seed_);
     if (plan_.shape == shape::brief) aim_at_rare_shapes_and_restarts();
-    if (plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none && seed_ % 6 == 2)
+    // A thread that leaves has to settle the work that it has put off, so those schedules raise them more
+    // often.
+    const bool raises = seed_ % 6 == 2 || (has_turnover_ && seed_ % 3 == 1);
+    if (plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none && raises)
       raise_thresholds();
     choose_sockets();
     if (has_defaults_) plan_.config = plan_.config.resolved(pair_.tunables);
@@ -158,6 +161,8 @@ class scenario_generator {
     rules.logs_encounters = plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none;
     rules.detects_races |=
         plan_.shape != shape::old && (rules.steps_everywhere || seed_ <= 200 || rare_random_.one_in(4));
+    if (plan_.shape == shape::brief && model_ == memory_model::cpp && workers > 2 && seed_ % 3 == 0)
+      rules = rules.with_postponed_accesses(rare_random_);
     if (plan_.shape < shape::long_run) return;
     rules.quantum = std::max(rules.quantum, plan_.shape == shape::old ? 150U : 24U);
     rules.long_stall = rules.stall_until_free = longest_stall_;
@@ -197,14 +202,14 @@ class scenario_generator {
     plan_.workers.resize(random_.among({2U, 2U, 3U, 3U, 3U, 3U, 4U, 4U}));
     const mix* usual = random_.among({&balanced, &updating, &replacing, &replacing});
     const unsigned longest = random_.among({4U, 10U, 16U, 24U});
-    const bool turnover = random_.one_in(4);
+    has_turnover_ = random_.one_in(4);
     for (script& worker : plan_.workers) {
-      worker.joins_late = turnover && random_.one_in(2);
+      worker.joins_late = has_turnover_ && random_.one_in(2);
       // Where nobody leaves, a late thread gets a seat that no scan has seen.
-      if (!turnover && &worker == &plan_.workers.back() && plan_.workers.size() > 2)
+      if (!has_turnover_ && &worker == &plan_.workers.back() && plan_.workers.size() > 2)
         worker.joins_late = random_bits(random_bits(seed_ ^ 0x6c617465)()).one_in(4);
       const mix* own = random_.one_in(3) ? random_.among({&growing, &shrinking, &reading}) : usual;
-      write_tasks(worker.tasks, *own, random_.between(longest / 3, longest), turnover ? 5 : 0);
+      write_tasks(worker.tasks, *own, random_.between(longest / 3, longest), has_turnover_ ? 5 : 0);
       if (plan_.shape != shape::brief) continue;
       const std::size_t required = worker.tasks.size();
       write_churn(worker.tasks, static_cast<unsigned>(required) + rare_random_.among({0U, 4U, 12U}));
@@ -289,6 +294,7 @@ class scenario_generator {
   bool sequence_;
   bool has_defaults_ = false;  // for its tunables
   bool reuses_addresses_ = false;
+  bool has_turnover_ = false;  // Workers leave and join again.
   unsigned longest_stall_ = 0;
   scenario plan_;
   key_type first_hot_key_ = 1;

@@ -67,6 +67,7 @@ void write_word(void* address, std::size_t bytes, unsigned age, std::uint64_t va
 }
 
 void put(void* address, std::size_t bytes, std::uint64_t value, order ordering, bool locked) {
+  if (is_in_object(address)) scheduler.before_access(address, access_role::store);
   scheduler.step(locked ? step_kind::fence : step_kind::write, address);
   approach_write(address, bytes, event_kind::stored);
   thread_state& self = scheduler.self();
@@ -125,6 +126,7 @@ unsigned age_to_compare(const word_access& word, const void* address, wide expec
 wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, order success, order failure,
                  bool* weak_failure) {
   scheduler.before_update();
+  if (is_in_object(address)) scheduler.before_access(address, access_role::update);
   step_and_drain(step_kind::update, address);
   approach_write(address, bytes, event_kind::updated);
   coverage.on_read(address);
@@ -154,7 +156,9 @@ wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, 
 
 void order_self(order ordering) {
   if (clocks.tracking()) clocks.fence(scheduler.self().id, ordering);
-  if (ordering == order::seq_cst) journal.note(event_kind::fenced);
+  if (ordering != order::seq_cst) return;
+  journal.note(event_kind::fenced);
+  scheduler.self().has_just_fenced = true;
 }
 
 // On x86, only the strongest fence is an instruction.
@@ -207,6 +211,7 @@ void store_and_fence(void* address, std::size_t bytes, std::uint64_t value) {
 std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand, order ordering) {
   ordering = enter(__builtin_return_address(0), instruction::update, ordering);
   scheduler.before_update();
+  if (is_in_object(address)) scheduler.before_access(address, access_role::update);
   step_and_drain(step_kind::update, address);
   approach_write(address, bytes, event_kind::updated);
   if (stale_accesses.is_active()) stale_accesses.on_write(address, event_kind::updated);

@@ -79,6 +79,22 @@ policy policy::with_short_stalls() const {
   return changed_policy;
 }
 
+policy policy::with_postponed_accesses(random_bits& random) const {
+  policy changed_policy = *this;
+  changed_policy.postpones_accesses = true;
+  changed_policy.quantum = random.among({24U, 60U});
+  changed_policy.costs = {};
+  changed_policy.by_priority = false;
+  changed_policy.stalls_until_free = true;
+  changed_policy.stall_until_free = usual_long_stall;
+  changed_policy.stall_one_in = changed_policy.straggler = changed_policy.stall_at_rare_path_one_in =
+      changed_policy.stall_at_update_one_in = changed_policy.stall_retirer_one_in =
+          changed_policy.overtake_scan_one_in = changed_policy.preempt_scan_one_in =
+              changed_policy.stall_until_rewritten_one_in = changed_policy.resume_paused_one_in = 0;
+  changed_policy.weak_access_rates = {.seeks_garbage = true};
+  return changed_policy;
+}
+
 // What counts as a step, and whether stores are buffered at all, cannot change under a recording.
 policy policy::redrawn(random_bits& random, unsigned running_workers) const {
   policy drawn = draw(random, running_workers, with_signals, model);
@@ -89,7 +105,7 @@ policy policy::redrawn(random_bits& random, unsigned running_workers) const {
   drawn.detects_races = detects_races;
   drawn.workers = workers;
   if (buffering == buffering::none || drawn.buffering == buffering::none) drawn.buffering = buffering;
-  return drawn;
+  return postpones_accesses ? drawn.with_postponed_accesses(random) : drawn;
 }
 
 policy policy::undisturbed() const {

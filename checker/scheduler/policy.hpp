@@ -81,6 +81,7 @@ struct policy {
   unsigned overtake_scan_one_in = 0;
   unsigned preempt_scan_one_in = 0;
   unsigned stall_until_rewritten_one_in = 0;
+  bool postpones_accesses = false;
   bool drains_after_turns = false;  // The thread that a tactic runs next sees the stores of the one before.
   bool watches_stores = false;      // as well as words that a locked instruction wrote
   check::buffering buffering = buffering::random;
@@ -103,6 +104,8 @@ struct policy {
   // Every thread gets its share, none stalls, and nothing is late.
   static policy fair();
   [[nodiscard]] policy with_short_stalls() const;
+  // Postponed accesses replace the stalls that would get in their way.
+  [[nodiscard]] policy with_postponed_accesses(random_bits& random) const;
   // A fresh draw, for the rest of the same schedule.
   [[nodiscard]] policy redrawn(random_bits& random, unsigned running_workers) const;
   // The same machine, on which threads run until they wait or end. It takes over where a recording ends.

@@ -335,7 +335,8 @@ void thread_scheduler::switch_to(thread_state& next) {
     record(self_->switch_would_be);
     if (self_->switch_would_be == choice::preempt) journal.note(event_kind::preempted);
   }
-  if (is_awake(next)) next.is_paused = next.is_held_back = next.signal.is_awaited = false;
+  if (is_awake(next))
+    next.is_paused = next.is_held_back = next.awaits_adoption = next.signal.is_awaited = false;
   std::exchange(self_, &next)->stack.switch_to(next.stack);
 }
 

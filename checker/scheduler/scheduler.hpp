@@ -55,6 +55,15 @@ struct recent_node_list {
   }
 };
 
+enum class access_role : std::uint8_t { load, store, update };
+
+// An access that waits until other threads have made so many that conflict with it.
+struct postponed_access {
+  const void* word = nullptr;
+  bool writes = false;
+  unsigned conflicts = 0;
+};
+
 struct thread_status {
   bool live = false;
   bool is_interruptible = false;  // stalled, but open to signals
@@ -66,12 +75,15 @@ struct thread_status {
   section_state section;
   std::uint8_t operation : 4 = 0;  // counts its operations, and wraps
   recent_node_list recent_nodes;
+  postponed_access postponed;
   bool is_restartable = false;  // It is in a read phase, or in an update that can be abandoned.
   bool has_retired = false;     // in its operation
-  bool is_held_back = false;    // A tactic has put off its join.
-  bool is_paused = false;       // A tactic has stalled it at a rare place.
-  std::uint64_t rare_path = 0;  // a hash of the latest in its operation
-  check::position position;     // Kept only for a recording.
+  bool has_just_fenced = false;
+  bool is_held_back = false;     // A tactic has put off its join.
+  bool awaits_adoption = false;  // A tactic has put off its return after a leave.
+  bool is_paused = false;        // A tactic has stalled it at a rare place.
+  std::uint64_t rare_path = 0;   // a hash of the latest in its operation
+  check::position position;      // Kept only for a recording.
   choice switch_would_be = choice::yield;
   std::uint32_t site = 0;      // of its latest call
   const void* task = nullptr;  // what it is doing, for the journal
@@ -171,12 +183,18 @@ class thread_scheduler {
   }
   void before_plain_write();
   void before_late_join();
+  void before_rejoin();
+  void before_access(const void* word, access_role role) {
+    if (policy_.postpones_accesses) postpone_if_chosen(word, role);
+  }
   void before_load(const void* word, last_write write) {
     last_writer_ = write.thread;
+    before_access(word, access_role::load);
     if (policy_.overtake_scan_one_in != 0 && is_foreign(write)) before_foreign_load(word, write);
   }
   void on_load(const void* word, last_write write) {
     if (is_foreign(write)) on_foreign_load(word, write);
+    if (policy_.postpones_accesses) resume_postponed(word, false);
   }
   void on_loaded_value(std::uint64_t value) {
     if (policy_.follows_loads) note_if_node(value);
@@ -188,6 +206,7 @@ class thread_scheduler {
   void on_write(const void* word) {
     if (word == watch_.word) [[unlikely]]
       on_watched_write();
+    if (policy_.postpones_accesses) resume_postponed(word, true);
   }
 
   void set_signal_handler(void (*handler)(int)) { handler_ = handler; }
@@ -303,7 +322,10 @@ class thread_scheduler {
   void on_foreign_load(const void* word, last_write write);
   void on_watched_write();
   bool stall_if_chosen(std::uint64_t place, unsigned one_in);
+  void postpone_if_chosen(const void* word, access_role role);
+  void resume_postponed(const void* word, bool writes);
   void admit_a_late_joiner();
+  bool admit_a_rejoiner();
   void pause_self(unsigned operations);
   void resume_a_paused_thread();
   void hand_over(thread_state& next, unsigned stall);

@@ -108,6 +108,7 @@ void thread_scheduler::on_reuse() {
 // Stall at a rare path: slow paths and helping go wrong while another thread does something.
 void thread_scheduler::before_rare_path(std::uint64_t path) {
   self_->rare_path = path;
+  if (self_->has_retired && admit_a_rejoiner()) return;
   if (!stall_if_chosen(path, policy_.stall_at_rare_path_one_in)) resume_a_paused_thread();
 }
 
@@ -180,6 +181,30 @@ void thread_scheduler::on_watched_write() {
   if (--watch_.writes == 0) hand_over(*std::exchange(watch_, {}).watcher, random_.between(1, 6));
 }
 
+// Postpone an access: a load after a fence waits until its word has been written, and a store or an update
+// until its word has been read. A thread so acts on the newest value with an old view of memory, or just too
+// late for a reader. Each thread postpones one kind of access, since a weak ordering among three threads
+// needs them in different roles.
+void thread_scheduler::postpone_if_chosen(const void* word, access_role role) {
+  const bool follows_fence = std::exchange(self_->has_just_fenced, false);
+  if ((salt_ % 3 + self_->id * (1 + salt_ / 3 % 2)) % 3 != static_cast<unsigned>(role) || !may_aim()) return;
+  if (role == access_role::load ? !follows_fence : random_bits(salt_ + self_->site).one_in(2)) return;
+  self_->postponed = {word, role != access_role::load, random_.among({1U, 1U, 2U, 3U})};
+  pause_self(policy::usual_long_stall / 3);
+}
+
+void thread_scheduler::resume_postponed(const void* word, bool writes) {
+  self_->postponed = {};
+  for (thread_state& each : threads()) {
+    postponed_access& waiting = each.postponed;
+    if (waiting.word != word || waiting.writes == writes || !is_asleep(each) || --waiting.conflicts != 0)
+      continue;
+    waiting = {};
+    each.wake_at = 0;
+    if (may_aim() && random_.one_in(2)) hand_over(each, 0);
+  }
+}
+
 // Join during a scan: a thread puts off its join until another, which may have counted the seats by then, is
 // preempted after a retire.
 void thread_scheduler::before_late_join() {
@@ -187,6 +212,24 @@ void thread_scheduler::before_late_join() {
   self_->wake_at = operations_ + policy::usual_long_stall;
   self_->is_held_back = true;
   countdown_ = 0;
+}
+
+// Rejoin during an adoption: while some thread holds a retired node, a thread that has left stays away until
+// another is on a rare path, such as adopting its garbage. Its seat and its garbage are then in other hands.
+void thread_scheduler::before_rejoin() {
+  const auto holds_garbage = [](const thread_state& each) { return each.recent_nodes.any_retired; };
+  if (!policy_.uses_tactics || !may_aim() || std::ranges::none_of(threads(), holds_garbage)) return;
+  pause_self(policy::usual_long_stall / 2);
+  self_->awaits_adoption = true;
+}
+
+bool thread_scheduler::admit_a_rejoiner() {
+  thread_state* away =
+      choose([this](const thread_state& each) { return each.awaits_adoption && is_asleep(each); });
+  if (away == nullptr || !may_aim()) return false;
+  hand_over(*away, policy::usual_long_stall);
+  self_->is_paused = true;
+  return true;
 }
 
 void thread_scheduler::admit_a_late_joiner() {

@@ -90,6 +90,7 @@ class scenario_run {
       if (result_.cut_short && self != nullptr) break;
       if (begun + mine.spare >= mine.tasks.size() && !scheduler.is_anyone_paused()) break;
       ++begun;
+      if (each.kind == task_kind::join) scheduler.before_rejoin();
       perform(self, each);
     }
     perform(self, leave);
