@@ -32,7 +32,7 @@ class nbr_plus : public detail::nbr_core<Context> {
                   .value = 50,
                   .most = 100,
                   .stress_most = 50,
-                  .meaning = "how full the bag is when a thread starts to watch for rounds (LoWatermark)"},
+                  .meaning = "how full the bag is when a thread watches for broadcasts (LoWatermark)"},
           detail::check_every_tunable,
       });
   static constexpr auto events = concat(core::events, std::array{"piggybacks"});

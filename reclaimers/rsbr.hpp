@@ -47,7 +47,7 @@ class rsbr : public scheme_base {
       tunable{.name = "tries",
               .value = 3,
               .stress_most = 2,
-              .meaning = "restarts without progress after which only a round interrupts a search"},
+              .meaning = "restarts without progress after which only a broadcast interrupts a search"},
       tunable{.name = "patience",
               .value = 8,
               .least = 0,

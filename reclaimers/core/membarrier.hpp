@@ -8,7 +8,7 @@ namespace smr::detail {
 
 // For the schemes that send signals.
 inline constexpr tunable handshake_tunable =
-    switch_tunable("membarrier", "1 ends a round of signals with membarrier; 0 waits for acknowledgements");
+    switch_tunable("membarrier", "1 ends a signal broadcast with membarrier; 0 waits for acknowledgements");
 
 // Adds to `Shared` whether membarrier is in use: the tunable must ask for it, and the kernel must allow it.
 template <class Shared = scheme_base::shared>
