@@ -1,4 +1,4 @@
-"""Compares the simulator's predictions with measurements on 4 x 24 cores. See docs/simulating.md."""
+"""Compares the simulator's predictions with measurements on 4 x 24 cores. See simulator/README.md."""
 
 import argparse
 import csv

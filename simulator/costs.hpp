@@ -1,6 +1,6 @@
 // Every constant of the model. They describe four sockets of Xeon E7-8890 v4, at 2.2 GHz, under Linux.
 //
-// "Fitted" means chosen against the table in docs/simulating.md. "Assumed" is an order of magnitude that the
+// "Fitted" means chosen against the table in simulator/README.md. "Assumed" is an order of magnitude that the
 // table says nothing about.
 #pragma once
 

@@ -11,13 +11,14 @@ import subprocess
 import pytest
 from drivers import BUILD, REPOSITORY, make
 
-GUIDE = (REPOSITORY / "docs/adding-a-reclaimer.md").read_text()
+GUIDE = {language: (REPOSITORY / "docs" / page).read_text()
+         for language, page in (("cpp", "adding-a-reclaimer.md"), ("toml", "checking.md"))}
 EVERYDAY = REPOSITORY / "tests/checker/everyday.hpp"
 PAIR = ("DS=hm_list", "RECLAIMER=two_bags")
 
 
 def code_block(language):
-    return re.search(rf"```{language}\n(.*?)```", GUIDE, re.DOTALL)[1]
+    return re.search(rf"```{language}\n(.*?)```", GUIDE[language], re.DOTALL)[1]
 
 
 @pytest.fixture(scope="module")

@@ -99,6 +99,10 @@ def test_the_users_headers_are_listed_checked_run_and_drawn(smrbench, prefix, tm
     assert "no reclaimers/two_bags.hpp" in smrbench("list", "RECLAIMER=two_bags", expect=2).stderr
 
 
+def test_the_command_prints_its_version(smrbench):
+    assert smrbench("--version").stdout == (REPOSITORY / "VERSION").read_text()
+
+
 def test_bad_input_is_named(smrbench):
     assert "did you mean 'reclaimer='" in smrbench("check", "RECLAMER=hp", expect=2).stderr
     (smrbench.project / "reclaimers/debra.hpp").write_text("// Another algorithm.")

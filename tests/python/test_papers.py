@@ -73,7 +73,7 @@ def test_on_the_papers_machines_the_threads_are_the_papers():
 
 
 def test_the_manual_names_every_figure():
-    page = (REPOSITORY / "docs/papers.md").read_text()
+    page = (REPOSITORY / "docs/paper-figures.md").read_text()
     for name in PAPERS:
         section = page.partition(f"run_{name}.sh`\n")[2].partition("\n#")[0]
         assert set(planned(name, "quick", 2).figures) <= set(re.findall(r"`(\w+)`", section))

@@ -19,9 +19,8 @@ NOTICE = "<!-- Written by `make docs` from the headers. Edit those instead. -->"
 OTHERS = "Others"  # The family of a header that experiments/shipped.py does not list.
 BEST_KNOWN = ("debra", "hp", "nbr")
 LEFT_OUT = [
-    ("Stamp-it (Pöter, Träff, SPAA 2018)",
-     "It fits the interface, but has the bounds of `ebr`; what is new is a lock-free doubly linked list of "
-     "threads, which a simpler list would misrepresent."),
+    "Stamp-it (Pöter, Träff, SPAA 2018) fits the interface, but has the bounds of `ebr`. What is new in it is "
+    "a lock-free doubly linked list of threads, which a simpler list would misrepresent.",
 ]
 
 Traits = dict[str, Any]
@@ -59,42 +58,29 @@ def code(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def default(tunable: Traits) -> str:
-    if not tunable["per_peer"]:
-        return str(tunable["default"])
-    per_peer, most = tunable["per_peer"], tunable["default"]
-    rising = f"{per_peer} for each other thread, up to " if per_peer < most else ""
-    return f"{rising}{most}; {tunable['alone']} for one alone"
+def defaults(tunables: list[Traits]) -> str:
+    return code(f"{each['name']}{'<=' if each['per_peer'] else '='}{each['default']}" for each in tunables)
 
 
-def defaults(traits: Traits) -> str:
-    return code(f"{each['name']}{'<=' if each['per_peer'] else '='}{each['default']}"
-                for each in traits["tunables"])
+def meanings(owners: Iterable[list[Traits]]) -> str:
+    """A list item for each name. Schemes that mean different things by it have each meaning there."""
+    by_name: dict[str, list[str]] = {}
+    for name, meaning in sorted({(each["name"], each["meaning"]) for tunables in owners for each in tunables}):
+        by_name.setdefault(name, []).append(meaning.replace("<", "&lt;"))
+    return "\n".join(f"- `{name}`: {'. Or: '.join(texts)}." for name, texts in by_name.items())
 
 
-def tunable_table(owners: dict[str, list[Traits]]) -> str:
-    users: dict[tuple[str, str, str, str], list[str]] = {}
-    for owner, tunables in owners.items():
-        for each in tunables:
-            span = f"{each['least']} to {each['most']}" if each["most"] < 2**32 else f"from {each['least']}"
-            users.setdefault((each["name"], default(each), span, each["meaning"]), []).append(owner)
-    rows = ((code([name]), *rest, ", ".join(names)) for (name, *rest), names in sorted(users.items()))
-    return table(["Tunable", "Default", "Range", "Meaning", "Of"], rows)
+def link(folder: str, name: str) -> str:
+    return f"[`{name}`](../{folder}/{name}.hpp)"
 
 
-def link(name: str) -> str:
-    return f"[`{name}`](#{name})"
-
-
-def section(folder: str, name: str, traits: Traits, further: dict[str, str]) -> str:
-    """What the header's opening comment says, and then the further facts."""
-    fields = {label: text.replace("<", "&lt;")
-              for label, text in opening_comment(ROOT / folder / f"{name}.hpp").items()}
-    source = fields.pop("Source", "")
-    facts = fields | {"Tunables": defaults(traits)} | further
-    lines = (f"- **{label}:** {text}" for label, text in facts.items() if text)
-    blocks = [f"### {name}", f"{source} [The header](../{folder}/{name}.hpp).", "\n".join(lines)]
-    return "\n\n".join(filter(None, blocks))
+def entry(folder: str, name: str, traits: Traits) -> str:
+    """A list item with the header's source and its settings. The rest is left to the header."""
+    fields = opening_comment(ROOT / folder / f"{name}.hpp")
+    facts = {"Needs": fields.get("Needs", "").replace("<", "&lt;"), "Tunables": defaults(traits["tunables"]),
+             "Events": code(traits.get("events", []))}
+    sentences = (f"*{label}:* {text.removesuffix('.')}." for label, text in facts.items() if text)
+    return " ".join([f"- {link(folder, name)}:", fields.get("Source", ""), *sentences])
 
 
 def families(schemes: Traits) -> list[tuple[str, str, list[str]]]:
@@ -109,33 +95,28 @@ def schemes_page(description: Traits) -> list[str]:
     schemes = description["reclaimers"]
     overview, sections = [], []
     for family, idea, members in families(schemes):
-        sections += [f"## {family}", idea]
-        for name in members:
-            traits = schemes[name]
-            overview.append([f"**{family}**" if name == members[0] else "", link(name),
-                             "yes" if traits["bounds_garbage"] else "no", traits["progress"],
-                             traits["header_bytes"]])
-            sections.append(section("reclaimers", name, traits, {
-                "Main threshold": code(filter(None, [traits["main_threshold"]])),
-                "Events": code(traits["events"])}))
-    owners = {f"`{name}`": traits["tunables"] for name, traits in schemes.items()}
+        overview += [[code([name]), "yes" if schemes[name]["bounds_garbage"] else "no",
+                      schemes[name]["progress"], schemes[name]["header_bytes"],
+                      code(filter(None, [schemes[name]["main_threshold"]]))] for name in members]
+        sections += [f"## {family}", idea, "\n".join(
+            entry("reclaimers", name, schemes[name]) for name in members)]
     return [
         "# Schemes",
-        "Bounded says whether garbage stays bounded while a thread stalls inside an operation. Progress is "
+        "*Reference. [Concepts](concepts.md#the-families-of-schemes) explains the families.*",
+        "Each name links to its header, which opens with the scheme's idea, its exact bound on garbage, and "
+        "**each departure from its paper**.",
+        "A scheme is bounded if its garbage stays so while a thread stalls inside an operation. Progress is "
         "that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
-        "The header is added to every node.",
-        table(["Family", "Scheme", "Bounded", "Progress", "Header bytes"], overview),
-        "`rsbr` comes from no paper, and has [a page of its own](rsbr.md).",
-        "Events are counted in a row's `events` cell. "
-        "The main threshold trades garbage for speed. Its default differs more than a hundredfold between "
-        "schemes, and in some follows the number of threads, stalled ones included. "
-        "[Compare like for like](measuring.md#like-for-like).",
+        "The header bytes are added to every node.",
+        table(["Scheme", "Bounded", "Progress", "Header bytes", "Main threshold"], overview),
         *sections,
         "## Tunables",
-        "Set them with `--set NAME=VALUE`. A row's `tunables` cell has the values that were in force.",
-        tunable_table(owners | {"every scheme": description["free_tunables"]}),
+        "Set them with `--set NAME=VALUE`. A default with `<=` grows with the number of threads. A driver's "
+        "`--help` explains those of its own pair. Every scheme also has "
+        f"{defaults(description['free_tunables'])}.",
+        meanings([*(traits["tunables"] for traits in schemes.values()), description["free_tunables"]]),
         "## Left out",
-        table(["Scheme", "Why"], LEFT_OUT),
+        *LEFT_OUT,
     ]
 
 
@@ -148,16 +129,10 @@ def applicability(pairs: list[dict[str, str]]) -> list[str]:
     for scheme, reasons in answers.items():
         groups.setdefault(tuple(reasons.items()), []).append(scheme)
     members = [sorted(names, key=lambda name: name not in BEST_KNOWN) for names in groups.values()]
-    notes = list(dict.fromkeys(pair["reason"] for pair in pairs if pair["reason"]))
-    rows = (
-        [code([row[0][0]]), *(f"no ({notes.index(reason) + 1})" if reason else "yes" for _, reason in row)]
-        for row in zip(*groups)
-    )
+    rows = ([code([row[0][0]]), *("no" if reason else "yes" for _, reason in row)] for row in zip(*groups))
     return [
         table(["Structure", *(f"Like `{names[0]}`" for names in members)], rows),
         "\n".join(f"- Like `{names[0]}`: {code(names[1:])}." for names in members if names[1:]),
-        "The reasons:",
-        "\n".join(f"{number}. {note}" for number, note in enumerate(notes, 1)),
     ]
 
 
@@ -165,19 +140,22 @@ def structures_page(description: Traits, pairs: list[dict[str, str]]) -> list[st
     structures = description["structures"]
     return [
         "# Structures",
-        "Each is written once, for all schemes. In every map a put replaces the node, and so makes garbage.",
+        "*Reference. The guide is [Adding a structure](adding-a-structure.md).*",
+        "In every map a put replaces the node, and so makes garbage.",
         table(["Structure", "Kind", "Node bytes", "Range queries", "Large values", "Text keys"],
-              ([link(name), traits["kind"], traits["node_bytes"],
+              ([code([name]), traits["kind"], traits["node_bytes"],
                 *("yes" if traits[each] else "no" for each in ("ranges", "value_bytes", "key_bytes"))]
                for name, traits in structures.items())),
         "A scheme's [header](schemes.md) comes on top of the node.",
         "## Which pairs are sound",
-        "`make -s list` prints the same as CSV. A pair marked no fails to build, and the runner skips it.",
+        "A pair marked no fails to build, and the runner skips it. `make -s list` gives the reason for each.",
         *applicability(pairs),
         "## Each structure",
-        *(section("ds", name, traits, {}) for name, traits in structures.items()),
+        "Each name links to its header, which opens with the idea, the progress guarantee and "
+        "**each departure from the paper**.",
+        "\n".join(entry("ds", name, traits) for name, traits in structures.items()),
         "## Tunables",
-        tunable_table({f"`{name}`": traits["tunables"] for name, traits in structures.items()}),
+        meanings(traits["tunables"] for traits in structures.values()),
     ]
 
 

@@ -16,11 +16,11 @@ crowds: $(CATALOG)
 
 # These take a user's path through the whole product, and mostly compile. `make test` leaves them out.
 python_workflows := $(patsubst %,tests/python/test_%.py,drop_in install papers peers runner_driver driver_build)
-python_workflows_alone := $(patsubst %,tests/python/test_%.py,checker optional_libraries shared_libraries)
+python_workflows_alone := $(patsubst %,tests/python/test_%.py,guide checker optional_libraries shared_libraries)
 # These build nothing in the project, so they can run beside the others.
 python_alone := $(patsubst %,tests/python/test_%.py,claims estimates plots results runner_files runner_rounds \
   runner_sweep runner_turns runner_revisions camera_ready compare frames report figure_keys mechanisms \
-  conditions runner_limits runner_faults runner_host check_header breakdown pauses)
+  conditions runner_limits runner_faults runner_host check_header breakdown pauses links)
 pytest := BUILD=$(BUILD) tools/python.sh -m pytest -q -p no:cacheprovider
 
 test-python: test-python-built test-python-alone
@@ -32,7 +32,7 @@ test-python-alone:
 	@+$(pytest) $(python_alone)
 
 .PHONY: test-workflows test-workflows-built test-workflows-alone
-test-workflows: ## Add headers, install, run the papers' scripts and use the checker, as a user would
+test-workflows: ## Follow the guide, install, run the papers' scripts and use the checker, as a user would
 	@tools/setup.sh run test optional
 	@$(MAKE) -s -j$(JOBS) test-workflows-built test-workflows-alone
 

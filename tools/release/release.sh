@@ -6,8 +6,8 @@ umask 022
 
 headers=(allocators common ds reclaimers)
 product=("${headers[@]}" checker docs examples experiments instrument microbench peers plots
-  profiler simulator tools LICENSE Makefile README.md VERSION)
-development=(tests .ci .clang-format .clang-tidy .dockerignore .flake8 .gitignore Dockerfile
+  profiler simulator tools CITATION.cff CONTRIBUTING.md LICENSE Makefile README.md VERSION)
+development=(tests .ci .github  .clang-format .clang-tidy .dockerignore .flake8 .gitignore Dockerfile
   compile_flags.txt pyproject.toml)
 version=$(<VERSION)
 
