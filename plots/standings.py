@@ -12,6 +12,7 @@ from experiments import estimates, shipped
 from experiments.estimates import Estimate
 from experiments.formats import columns
 from experiments.formats.manifest import HEAT_MAP, LATENCY_TAIL
+from experiments.formats.text import counted
 
 from .data import labels, observations
 from .data.layout import Series
@@ -84,6 +85,8 @@ def _standing(section: Section, metric: str, own: Series, logs: DataFrame, anyti
     remarks = [f"ahead of {sum(ahead)} of {len(found)}"] if outcome != WINS and any(ahead) else []
     remarks += [f"{count} of its points {words}" for count, words
                 in ((lacking, "failed, ran out of memory or did nothing"), (unsteady, "not steady")) if count]
+    remarks += [f"{each.label} was not steady at {counted(count, 'point')}" for each in section.layout.series
+                if (each.label, True) in order and (count := _flaws(section, metric, each)[1])]
     if section.layout.emulated and metric not in columns.MEMORY_METRICS:
         outcome, remarks = UNDECIDED, [chart.EMULATED]
     if metric in columns.SPEED_METRICS and section.layout.grouping.is_simulated:

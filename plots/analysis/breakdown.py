@@ -129,7 +129,7 @@ def compare(name: str, own: Breakdown, other_name: str, other: Breakdown) -> str
     margin += _LAYOUT_ALLOWANCE * other.mean()
     if abs(gap) <= margin:
         return (f"No difference is shown between {name} and {other_name}, which take about "
-                f"{nanoseconds(other.mean())} ns. {_interval(gap, margin)}")
+                f"{nanoseconds((own.mean() + other.mean()) / 2)} ns. {_interval(gap, margin)}")
     slower, faster = (own, other) if gap > 0 else (other, own)
     excess = {part: slower.mean(part) - faster.mean(part) for part in parts.WORDS}
     named = sorted((part for part in excess if abs(excess[part]) >= _LEAST_SHARE_NAMED * abs(gap)),
@@ -188,15 +188,13 @@ class Explanation:
 
 
 def _pairs(shown: list[Series], baseline: str, own: Sequence[str]) -> Iterator[tuple[Series, Series]]:
-    """Each against the baseline. Without one, the user's schemes against each other series."""
-    if not any(each.name == baseline for each in shown) and any(each.name in own for each in shown):
-        mine = [each for each in shown if each.name in own]
-        yield from ((one, other) for index, one in enumerate(mine) for other in shown
-                    if other not in mine[index:])
-        return
-    reference = next(each for name in (baseline, _USUAL_REFERENCE, shown[0].name) for each in shown
-                     if each.name == name)
-    yield from ((each, reference) for each in shown if each != reference)
+    """Each series against the baseline or the usual reference, and the user's schemes against every other."""
+    mine = [each for each in shown if each.name in own]
+    names = [baseline] if mine else [baseline, _USUAL_REFERENCE, shown[0].name]
+    if reference := next((each for name in names for each in shown if each.name == name), None):
+        yield from ((each, reference) for each in shown if each != reference)
+    yield from ((one, other) for index, one in enumerate(mine) for other in shown
+                if other not in mine[index:] and reference not in (one, other))
 
 
 def _of_place(place: Place, source: Path, baseline: str, own: Sequence[str]) -> Explanation | None:

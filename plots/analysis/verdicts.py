@@ -121,7 +121,7 @@ def _overshoot(claim: Claim, ours: Estimate | None) -> str:
 def _remarks(finding: Finding, evidence: Evidence) -> Iterator[str]:
     claim = finding.claim
     # Emulated transactions say nothing of this machine either.
-    if finding.verdict == OTHER_HARDWARE and claim.bounds and not claim.needs.get("htm") and not evidence.flaw:
+    if finding.verdict == OTHER_HARDWARE and claim.bounds and not (claim.needs.get("htm") or evidence.flaw):
         yield {REPRODUCED: "on this machine it holds all the same", INCONCLUSIVE: "",
                NOT_REPRODUCED: "on this machine it does not hold"}[_compare(claim, finding.ours)]
     if evidence.cut_short:

@@ -27,7 +27,7 @@ class Gap(NamedTuple):
         return f"garbage differs up to {self.factor:,.0f}-fold"
 
     def __str__(self) -> str:
-        return (f"{self.summary}: {self.most.scheme} holds {self.most.nodes:,.0f} nodes "
+        return (f"{self.summary}: {self.most.scheme} holds {self.most.nodes:,.0f} nodes on average "
                 f"where {self.least.scheme} holds {self.least.nodes:,.0f}")
 
 

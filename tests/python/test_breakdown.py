@@ -9,7 +9,8 @@ from experiments.formats import profiles, results
 from experiments.formats.text import exit_status
 from fake_project import REPOSITORY
 from plots import command, dataset
-from plots.analysis import parts
+from plots.analysis import breakdown, parts
+from plots.data.layout import Series
 from test_plots import row
 
 LOOP = "run_operations (microbench/workload/loop.hpp:130);erase (ds/list.hpp:10)"
@@ -79,6 +80,15 @@ def test_a_difference_is_put_down_to_its_parts_and_lines(tmp_path):
     assert sentence.startswith(
         "mine is 11 ns slower than debra: 19 ns in `protect`, at reclaimers/mine.hpp:41; "
         "2.7 ns in the structure, at ds/list.hpp:10. It gains 10 ns in `begin_op`.")
+
+
+@pytest.mark.parametrize("baseline, own, expected", [
+    ("", [], "mine/debra hp/debra"), ("hp", [], "mine/hp debra/hp"), ("", ["mine"], "mine/debra mine/hp"),
+    ("hp", ["mine"], "mine/hp debra/hp mine/debra"), ("mine", ["mine"], "debra/mine hp/mine")])
+def test_the_users_scheme_is_compared_with_every_other_whatever_the_baseline(baseline, own, expected):
+    shown = [Series(name, name, (), 0) for name in ("mine", "debra", "hp")]
+    pairs = breakdown._pairs(shown, baseline, own)
+    assert [f"{one.name}/{other.name}" for one, other in pairs] == expected.split()
 
 
 def test_a_copy_shows_no_difference_and_one_round_shows_nothing(tmp_path):

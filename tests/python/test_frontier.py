@@ -65,7 +65,7 @@ def test_a_figure_of_speed_says_when_garbage_differs_over_tenfold():
 
     assert "garbage differs up to 269-fold." in footnote(draw(rows(32592)))
     caption = section.arrange(Figure(y=["throughput_ops_s"]), observe(rows(32592))).footnote
-    assert "269-fold: nbr_plus holds 32,592 nodes where hp holds 121" in caption
+    assert "269-fold: nbr_plus holds 32,592 nodes on average where hp holds 121" in caption
     assert "fold" not in footnote(draw(rows(1200))) + footnote(draw(rows(32592), "peak_rss_kb"))
 
 

@@ -20,7 +20,8 @@ SHORTER = {
     "make demo": "make -n demo && experiments/run.sh demo --scale smoke --out results/demo",
     "experiments/run.sh noise": "experiments/run.sh noise --scale smoke --out results/noise",
     "experiments/run.sh stall": "experiments/run.sh stall --scale smoke --out results/stall",
-    "experiments/run_nbr.sh --only fig4c": "experiments/run_nbr.sh --only fig4c --scale smoke --out results/nbr",
+    "experiments/run_nbr.sh --only fig4c":
+        "experiments/run_nbr.sh --only fig4c --scale smoke --out results/nbr",
 }
 # The words of these lines depend on what was measured.
 MEASURED = re.compile(r"dgt_tree, |faster |Time: |\w+,(not )?reproduced")
@@ -39,8 +40,8 @@ def lines_not_printed(shown, printed):
 
 def run(root, command):
     environment = {name: value for name, value in os.environ.items() if name not in OUTER}
-    done = subprocess.run(["bash", "-o", "pipefail", "-c", SHORTER.get(command, command)], cwd=root, text=True,
-                          env=environment | {"SCHEDULES": "1000", "SKIP_SETUP": "1"},
+    done = subprocess.run(["bash", "-o", "pipefail", "-c", SHORTER.get(command, command)], cwd=root,
+                          env=environment | {"SCHEDULES": "1000", "SKIP_SETUP": "1"}, text=True,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     assert (done.returncode != 0) == command.endswith("# fails"), f"{command}\n{done.stdout}"
     return done.stdout
@@ -83,6 +84,7 @@ def test_the_guide_can_be_followed_from_start_to_end(clone):
     "```sh\nfalse\n```\n", "```sh\nfalse | cat\n```\n", "```sh\ntrue    # fails\n```\n",
     "```sh\necho 3 trials: 3 failed\n```\n\n```text\n24 trials: 24 ok\n```\n"])
 def test_a_page_that_is_wrong_is_found(tmp_path, page):
-    follow(tmp_path, "Save this as `a.txt`:\n\n```toml\n3 ok\n```\n```sh\ncat a.txt\n```\n```text\n24 ok\n```\n")
+    follow(tmp_path, "Save this as `a.txt`:\n\n```toml\n3 ok\n```\n"
+                     "```sh\ncat a.txt\n```\n```text\n24 ok\n```\n")
     with pytest.raises(AssertionError):
         follow(tmp_path, page)

@@ -6,7 +6,8 @@ import pytest
 
 from drivers import REPOSITORY
 
-PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md"), *REPOSITORY.glob("[a-z]*/README.md")])
+PAGES = sorted(page for pattern in ("*.md", "docs/*.md", "[a-z]*/README.md")
+               for page in REPOSITORY.glob(pattern))
 
 
 def prose(page):

@@ -44,6 +44,12 @@ def test_a_scheme_that_failed_or_was_not_steady_does_not_win():
         assert outcomes(dataset([ROWS[0] | cells, *ROWS[1:16]])) == [("undecided", "hp")]
 
 
+def test_a_loss_says_if_the_winner_was_not_steady():
+    for steady, remark in (("yes", ""), ("no", "; debra was not steady at 1 point")):
+        rows = [each | {"steady": steady if each["reclaimer"] == "debra" else "yes"} for each in ROWS[16:28]]
+        assert standings.of(dataset(rows))[0].remark == "ahead of 1 of 2" + remark
+
+
 def test_emulated_transactions_win_nothing():
     assert outcomes(dataset([each | {"htm": "emulated"} for each in ROWS[:16]]))[0][0] == "undecided"
 

@@ -14,13 +14,12 @@ from typing import Any
 from experiments.shipped import FAMILIES, SCHEMES
 
 ROOT = Path(__file__).resolve().parents[2]
-FIELD = re.compile(r"(Garbage|Progress|Needs|Link|Differs from the paper):\s+(.*)")
 NOTICE = "<!-- Written by `make docs` from the headers. Edit those instead. -->"
 OTHERS = "Others"  # The family of a header that experiments/shipped.py does not list.
 BEST_KNOWN = ("debra", "hp", "nbr")
 LEFT_OUT = [
-    "Stamp-it (Pöter, Träff, SPAA 2018) fits the interface, but has the bounds of `ebr`. What is new in it is "
-    "a lock-free doubly linked list of threads, which a simpler list would misrepresent.",
+    "Stamp-it (Pöter, Träff, SPAA 2018) fits the interface, but has the bounds of `ebr`. What is new in it "
+    "is a lock-free doubly linked list of threads, which a simpler list would misrepresent.",
 ]
 
 Traits = dict[str, Any]
@@ -31,20 +30,22 @@ def ask_make(target: str) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def opening_comment(header: Path) -> dict[str, str]:
-    """The fields of a header's first comment, with its first paragraph as "Source"."""
-    comment = itertools.takewhile(lambda line: line.startswith("//"), header.read_text().splitlines())
-    fields: dict[str, str] = {}
-    current: str | None = "Source"
-    for whole_line in comment:
-        line = whole_line.removeprefix("//").strip()
-        if match := FIELD.match(line):
-            current, line = match.groups()
-        elif not line:
-            current = None
-        if current:
-            fields[current] = f"{fields.get(current, '')} {line}".strip()
-    return fields
+def source_of(header: Path) -> str:
+    """The first paragraph of the header's opening comment."""
+    paragraph = itertools.takewhile(lambda line: line.startswith("// "), header.read_text().splitlines())
+    return " ".join(line.removeprefix("//").strip() for line in paragraph).replace("<", "&lt;")
+
+
+def cite_titles_once(page: str) -> str:
+    """Later citations of a paper keep only its authors, venue and section."""
+    seen: set[str] = set()
+
+    def shorten(title: re.Match[str]) -> str:
+        is_new = title[0] not in seen
+        seen.add(title[0])
+        return title[0] if is_new else ""
+
+    return re.sub(r': "[^"\n]+"', shorten, page)
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -65,7 +66,7 @@ def defaults(tunables: list[Traits]) -> str:
 def meanings(owners: Iterable[list[Traits]]) -> str:
     """A list item for each name. Schemes that mean different things by it have each meaning there."""
     by_name: dict[str, list[str]] = {}
-    for name, meaning in sorted({(each["name"], each["meaning"]) for tunables in owners for each in tunables}):
+    for name, meaning in sorted({(each["name"], each["meaning"]) for owned in owners for each in owned}):
         by_name.setdefault(name, []).append(meaning.replace("<", "&lt;"))
     return "\n".join(f"- `{name}`: {'. Or: '.join(texts)}." for name, texts in by_name.items())
 
@@ -76,11 +77,9 @@ def link(folder: str, name: str) -> str:
 
 def entry(folder: str, name: str, traits: Traits) -> str:
     """A list item with the header's source and its settings. The rest is left to the header."""
-    fields = opening_comment(ROOT / folder / f"{name}.hpp")
-    facts = {"Needs": fields.get("Needs", "").replace("<", "&lt;"), "Tunables": defaults(traits["tunables"]),
-             "Events": code(traits.get("events", []))}
-    sentences = (f"*{label}:* {text.removesuffix('.')}." for label, text in facts.items() if text)
-    return " ".join([f"- {link(folder, name)}:", fields.get("Source", ""), *sentences])
+    facts = {"Tunables": defaults(traits["tunables"]), "Events": code(traits.get("events", []))}
+    return " ".join([f"- {link(folder, name)}:", source_of(ROOT / folder / f"{name}.hpp"),
+                     *(f"*{label}:* {text}." for label, text in facts.items() if text)])
 
 
 def families(schemes: Traits) -> list[tuple[str, str, list[str]]]:
@@ -103,8 +102,8 @@ def schemes_page(description: Traits) -> list[str]:
     return [
         "# Schemes",
         "*Reference. [Concepts](concepts.md#the-families-of-schemes) explains the families.*",
-        "Each name links to its header, which opens with the scheme's idea, its exact bound on garbage, and "
-        "**each departure from its paper**.",
+        "Each name links to its header, which opens with the scheme's idea, its exact bound on garbage, what "
+        "it needs from the system, and **each departure from its paper**.",
         "A scheme is bounded if its garbage stays so while a thread stalls inside an operation. Progress is "
         "that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
         "The header bytes are added to every node.",
@@ -167,7 +166,8 @@ def main() -> int:
     pairs = list(csv.DictReader(ask_make("list").splitlines()))
     pages = {"schemes.md": schemes_page(description), "structures.md": structures_page(description, pairs)}
     for name, blocks in pages.items():
-        page, text = ROOT / "docs" / name, "\n\n".join([NOTICE, *filter(None, blocks)]) + "\n"
+        page = ROOT / "docs" / name
+        text = cite_titles_once("\n\n".join([NOTICE, *filter(None, blocks)]) + "\n")
         if not check:
             page.write_text(text)
         elif not page.exists() or page.read_text() != text:

@@ -1,4 +1,6 @@
-"""Runs the drivers of one group in turns, so that a change in the machine's speed hits them all alike."""
+"""Runs the drivers of one group in turns, so that a change in the machine's speed hits them all alike.
+
+Each round starts new processes, because some of the noise differs from process to process."""
 
 import contextlib
 import random
