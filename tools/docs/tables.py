@@ -106,7 +106,7 @@ def schemes_page(description: Traits) -> list[str]:
         "it needs from the system, and **each departure from its paper**.",
         "A scheme is bounded if its garbage stays so while a thread stalls inside an operation. Progress is "
         "that of reclamation as a whole, so a scheme that one stalled thread can stop is blocking. "
-        "The header bytes are added to every node.",
+        "The header bytes are added to every node. The event `rounds` counts broadcasts.",
         table(["Scheme", "Bounded", "Progress", "Header bytes", "Main threshold"], overview),
         *sections,
         "## Tunables",
