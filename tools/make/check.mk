@@ -92,8 +92,10 @@ mutant/%: $(CHECK)/mutants/%.bin
 
 # $(call on_all_cpus,WORDS): arguments for a make that runs one checker for each word. The checkers run side by side,
 # unless the user has chosen -j. Together they get twice as many processes as CPUs, so that the last one is not slow.
+# With very many checkers that matters less than the switches between processes, and each gets one.
 on_all_cpus = $$(jobs=$(call check_word,$(JOBS)) count=$$(echo $(1) | wc -w); case $$jobs in *[!0-9]* | 0* | '') \
-  echo CHECK_JOBS=0; exit;; esac; each=$$((2 * jobs / (count ? count : 1))); each=$$((each > 2 ? each : 2)); \
+  echo CHECK_JOBS=0; exit;; esac; each=$$((2 * jobs / (count ? count : 1))); \
+  each=$$((count > 6 * jobs ? 1 : each > 2 ? each : 2)); \
   echo $(if $(filter -j%,$(MAKEFLAGS)),,-j$$jobs) CHECK_JOBS=$$((each < jobs ? each : jobs)))
 
 .PHONY: check mutants orders
