@@ -25,16 +25,16 @@ class nbr_plus : public detail::nbr_core<Context> {
   using core = detail::nbr_core<Context>;
 
  public:
-  static constexpr auto tunables = concat(
-      core::tunables,
-      std::array{
-          tunable{.name = "low_percent",
-                  .value = 50,
-                  .most = 100,
-                  .stress_most = 50,
-                  .meaning = "how full the bag is when a thread watches for broadcasts (LoWatermark)"},
-          detail::check_every_tunable,
-      });
+  static constexpr auto tunables =
+      concat(core::tunables,
+             std::array{
+                 tunable{.name = "low_percent",
+                         .value = 50,
+                         .most = 100,
+                         .stress_most = 50,
+                         .meaning = "how full the bag is when a thread watches for broadcasts (LoWatermark)"},
+                 detail::check_every_tunable,
+             });
   static constexpr auto events = concat(core::events, std::array{"piggybacks"});
 
   nbr_plus(Context& context, typename core::shared& state)

@@ -68,11 +68,7 @@ class scenario_generator {
       plan_.config.key_bytes = 19 + seed_ / 16 % 8;
     if (pair_.has_range) add_range_queries(plan_, seed_);
     if (plan_.shape == shape::brief) aim_at_rare_shapes_and_restarts();
-    // A thread that leaves has to settle the work that it has put off, so those schedules raise them more
-    // often.
-    const bool raises = seed_ % 6 == 2 || (has_turnover_ && seed_ % 3 == 1);
-    if (plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none && raises)
-      raise_thresholds();
+    if (wants_raised_thresholds()) raise_thresholds();
     choose_sockets();
     if (has_defaults_) plan_.config = plan_.config.resolved(pair_.tunables);
     for (script& worker : plan_.workers) {
@@ -112,6 +108,12 @@ class scenario_generator {
     if (pair_.scheme.restart() == restart_kind::asynchronous &&
         rare_random_.one_in(plan_.keys.empty() ? 8 : 2))
       plan_.policy.restart_at_write_one_in = rare_random_.among({4U, 8U, 24U});
+  }
+
+  // A thread that leaves has to settle the work that it has put off, so those schedules get them more often.
+  [[nodiscard]] bool wants_raised_thresholds() const {
+    return plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none &&
+           (seed_ % 6 == 2 || (has_turnover_ && seed_ % 3 == 1));
   }
 
   // Most stress ranges make a scheme act at every retire, which hides the bugs in work that it puts off. The
