@@ -162,7 +162,7 @@ def test_a_hint_has_to_pass_without_the_bug(root, hint, passes):
     (root / "tests/mutants/two_bags.toml").write_text(
         code_block("toml") + '[[two_bags_without_fence.hint]]\nfile = "reclaimers/two_bags.hpp"\n'
         f'find = "filling_.push(node);"\nreplace = "{hint} filling_.push(node);"\n')
-    done = run(root, "mutants", "MUTANT=two_bags", "SCHEDULES=300")
+    done = run(root, "mutants", "MUTANT=two_bags")
     assert (done.returncode == 0) == passes, done.stdout + done.stderr
     assert ("FAILED  control" in done.stdout) != passes
     assert ("0 were caught unaided, 0 with more schedules, 1 with hints" in done.stdout) == passes
