@@ -110,7 +110,7 @@ class scenario_generator {
       plan_.policy.restart_at_write_one_in = rare_random_.among({4U, 8U, 24U});
   }
 
-  // A thread that leaves has to settle the work that it has put off, so those schedules get them more often.
+  // Thresholds are raised more often where threads leave, since leaving has to settle the work put off.
   [[nodiscard]] bool wants_raised_thresholds() const {
     return plan_.shape == shape::brief && plan_.garbage_test == garbage_test_kind::none &&
            (seed_ % 6 == 2 || (has_turnover_ && seed_ % 3 == 1));

@@ -57,7 +57,7 @@ struct recent_node_list {
 
 enum class access_role : std::uint8_t { load, store, update };
 
-// An access that waits until other threads have made so many that conflict with it.
+// An access that waits until other threads have made `conflicts` conflicting accesses to its word.
 struct postponed_access {
   const void* word = nullptr;
   bool writes = false;

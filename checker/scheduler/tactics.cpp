@@ -187,6 +187,7 @@ void thread_scheduler::on_watched_write() {
 // needs them in different roles.
 void thread_scheduler::postpone_if_chosen(const void* word, access_role role) {
   const bool follows_fence = std::exchange(self_->has_just_fenced, false);
+  // The three roles go round the threads, from a start and in a direction that each schedule draws.
   if ((salt_ % 3 + self_->id * (1 + salt_ / 3 % 2)) % 3 != static_cast<unsigned>(role) || !may_aim()) return;
   if (role == access_role::load ? !follows_fence : random_bits(salt_ + self_->site).one_in(2)) return;
   self_->postponed = {word, role != access_role::load, random_.among({1U, 1U, 2U, 3U})};
