@@ -154,8 +154,7 @@ def main(argv: list[str], root: Path, program: Sequence[str] = ("experiments/run
         if runs[1:]:
             print(f"In all: {len(todo):,} trials, {preview.time_needed(todo)}")
         if arguments.explain:
-            profiled = explain.due([trial for run in runs for trial in run.due([])])
-            print(f"Profiles: up to {len(profiled):,}, {preview.time_needed(profiled)} more")
+            explain.show_cost(runs)
         return 0
     status = 0
     # Built first, so that a missing library shows before the trials and not after them.

@@ -135,3 +135,13 @@ def test_a_damaged_profile_is_named(tmp_path, capsys, suffix, content):
 def test_profiles_are_taken_only_on_this_machine(project, capsys, other):
     assert project.run('ds = "hm_list"\nreclaimer = "debra"', "--explain", *other) == 2
     assert "--explain profiles real drivers" in capsys.readouterr().err
+
+
+def test_a_dry_run_counts_what_the_profiles_add(project, capfd):
+    sweep = 'ds = "dgt_tree"\nreclaimer = ["hp", "debra"]\nthreads = [1, 2]\ntrials = 3'
+    assert project.run(sweep, "--dry-run") == 0
+    assert "rofiles" not in capfd.readouterr().out
+    assert project.run(sweep, "--dry-run", "--explain") == 0
+    out = capfd.readouterr().out
+    assert "Profiles: up to 12," in out and "the symbolizer and 2 simulators" in out
+    assert not project.out.exists() and not (project.root / "build").exists()

@@ -89,10 +89,23 @@ def _profile(run: Run, trial: Trial, symbolizer: Path, folder: Path) -> str:
     return ""
 
 
+def _simulators(run: Run) -> set[str]:
+    twins = (_simulated(run, trial) for trial in due(run.trials) if trial.repetition == 0)
+    return {twin.triple for twin in twins if isinstance(twin, Trial)}
+
+
+def show_cost(runs: list[Run]) -> None:
+    """Prints what profiling would add to these runs."""
+    trials = due([trial for run in runs for trial in run.due([])])
+    simulators = {triple for run in runs for triple in _simulators(run)}
+    print(f"Profiles: up to {len(trials):,}, {preview.time_needed(trials)} more, "
+          "builds and simulations aside")
+    print(f"Binaries for the profiles: the symbolizer and {counted(len(simulators), 'simulator')}")
+
+
 def build(run: Run) -> Path:
     """Builds what `profile` needs besides the drivers, and returns the symbolizer."""
-    twins = (_simulated(run, trial) for trial in due(run.trials) if trial.repetition == 0)
-    triples = {twin.triple for twin in twins if isinstance(twin, Trial)}
+    triples = _simulators(run)
     say(f"Building what is out of date among the symbolizer and {counted(len(triples), 'simulator')}")
     symbolizer = run.project.symbolizer(machine.build_jobs())
     run.project.build(triples, machine.build_jobs())
