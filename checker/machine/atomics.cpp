@@ -123,12 +123,17 @@ unsigned age_to_compare(const word_access& word, const void* address, wide expec
              : 0;
 }
 
-wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, order success, order failure,
-                 bool* weak_failure) {
+// What happens ahead of every read-modify-write instruction.
+void approach_update(void* address, std::size_t bytes) {
   scheduler.before_update();
   if (is_in_object(address)) scheduler.before_access(address, access_role::update);
   step_and_drain(step_kind::update, address);
   approach_write(address, bytes, event_kind::updated);
+}
+
+wide exchange_if(void* address, std::size_t bytes, wide expected, wide desired, order success, order failure,
+                 bool* weak_failure) {
+  approach_update(address, bytes);
   coverage.on_read(address);
   if (stale_accesses.is_active() && std::memcmp(address, &expected, bytes) == 0)
     stale_accesses.on_cas(address, bytes, &desired);
@@ -210,10 +215,7 @@ void store_and_fence(void* address, std::size_t bytes, std::uint64_t value) {
 
 std::uint64_t update(void* address, std::size_t bytes, change how, std::uint64_t operand, order ordering) {
   ordering = enter(__builtin_return_address(0), instruction::update, ordering);
-  scheduler.before_update();
-  if (is_in_object(address)) scheduler.before_access(address, access_role::update);
-  step_and_drain(step_kind::update, address);
-  approach_write(address, bytes, event_kind::updated);
+  approach_update(address, bytes);
   if (stale_accesses.is_active()) stale_accesses.on_write(address, event_kind::updated);
   coverage.on_read(address);
   std::uint64_t before = read_memory(address, bytes);

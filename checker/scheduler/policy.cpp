@@ -3,6 +3,18 @@
 namespace smr::detail::check {
 namespace {
 
+// The settings of the tactics that can get in each other's way.
+constexpr std::array competing_tactics{&policy::stall_one_in,
+                                       &policy::straggler,
+                                       &policy::stall_at_garbage_one_in,
+                                       &policy::stall_at_rare_path_one_in,
+                                       &policy::stall_at_update_one_in,
+                                       &policy::stall_retirer_one_in,
+                                       &policy::resume_paused_one_in,
+                                       &policy::overtake_scan_one_in,
+                                       &policy::preempt_scan_one_in,
+                                       &policy::stall_until_rewritten_one_in};
+
 // Draws preemptions towards one kind of step. A bug tends to need several at the same rare place.
 void favour(policy& drawn, step_kind kind, random_bits& random) {
   policy::cost& cost = drawn.costs[static_cast<std::size_t>(kind)];
@@ -51,14 +63,10 @@ policy policy::draw(random_bits& random, unsigned workers, bool with_signals, me
   drawn.stall_until_rewritten_one_in = random.among({0U, 1U, 1U, 4U});
   drawn.drains_after_turns = random.one_in(2);
   drawn.watches_stores = random.one_in(3);
-  // Tactics get in each other's way, so half of the schedules have only a few.
+  // Half of the schedules have only a few of the tactics that compete.
   if (random.one_in(2)) {
-    for (unsigned* tactic :
-         {&drawn.stall_one_in, &drawn.straggler, &drawn.stall_at_garbage_one_in,
-          &drawn.stall_at_rare_path_one_in, &drawn.stall_at_update_one_in, &drawn.stall_retirer_one_in,
-          &drawn.resume_paused_one_in, &drawn.overtake_scan_one_in, &drawn.preempt_scan_one_in,
-          &drawn.stall_until_rewritten_one_in}) {
-      if (random.one_in(2)) *tactic = 0;
+    for (const auto tactic : competing_tactics) {
+      if (random.one_in(2)) drawn.*tactic = 0;
     }
   }
   drawn.buffering = random.among({buffering::none, buffering::random, buffering::lazy, buffering::lazy});
@@ -87,10 +95,9 @@ policy policy::with_postponed_accesses(random_bits& random) const {
   changed_policy.by_priority = false;
   changed_policy.stalls_until_free = true;
   changed_policy.stall_until_free = usual_long_stall;
-  changed_policy.stall_one_in = changed_policy.straggler = changed_policy.stall_at_rare_path_one_in =
-      changed_policy.stall_at_update_one_in = changed_policy.stall_retirer_one_in =
-          changed_policy.overtake_scan_one_in = changed_policy.preempt_scan_one_in =
-              changed_policy.stall_until_rewritten_one_in = changed_policy.resume_paused_one_in = 0;
+  for (const auto tactic : competing_tactics) {
+    if (tactic != &policy::stall_at_garbage_one_in) changed_policy.*tactic = 0;
+  }
   changed_policy.weak_access_rates = {.seeks_garbage = true};
   return changed_policy;
 }
