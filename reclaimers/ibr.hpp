@@ -11,8 +11,8 @@
 //   threads scans are rarer, unless `scan_growth` is 0.
 #pragma once
 
+#include "common/snapshot.hpp"
 #include "reclaimers/core/era_limbo.hpp"
-#include "reclaimers/core/interval_snapshot.hpp"
 
 namespace smr {
 
@@ -73,7 +73,7 @@ class ibr {
   Context& context_;
   detail::era_clock clock_;
   detail::era_limbo limbo_;
-  detail::interval_snapshot reserved_;
+  interval_snapshot reserved_;
   alignas(cache_line) atomic<std::uint64_t> lower_{infinity};
   atomic<std::uint64_t> upper_{0};
 };

@@ -9,6 +9,7 @@
 
 #include "allocators/glibc.hpp"
 #include "common/domain.hpp"
+#include "common/snapshot.hpp"
 #include "ds/hm_list.hpp"
 #include "reclaimers/crystalline_l.hpp"
 #include "reclaimers/crystalline_lw.hpp"
@@ -27,7 +28,7 @@ TEST(IntervalSnapshot, AgreesWithLookingAtEveryInterval) {
     const std::uint64_t lower = random() % 30;
     return std::pair(lower, lower + random() % 8);
   };
-  detail::interval_snapshot sorted;
+  interval_snapshot sorted;
   for (int round = 0; round < 5000; ++round) {
     std::vector<std::pair<std::uint64_t, std::uint64_t>> intervals(random() % 5);
     std::ranges::generate(intervals, draw);
