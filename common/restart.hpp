@@ -1,11 +1,11 @@
 // Read phases that another thread can restart with one system call, and no signal.
 //
 // A search runs in a critical section of rseq (common/platform/rseq.hpp). The kernel abandons it at a
-// round, but also at every preemption. A thread whose searches keep being preempted can therefore switch to
-// signals: its searches then run outside any section, and only a round abandons them. A thread that cannot
-// have sections always uses signals.
+// broadcast, but also at every preemption. A thread whose searches keep being preempted can therefore switch
+// to signals: its searches then run outside any section, and only a broadcast abandons them. A thread that
+// cannot have sections always uses signals.
 //
-// What a round promises. Each search that had begun before it either has returned, and all its stores are
+// What a broadcast promises. Each search that had begun before it either has returned, and all its stores are
 // visible to the caller, or is abandoned before its next access. Each that begins later sees all that the
 // caller had seen.
 #pragma once
@@ -21,8 +21,8 @@
 
 namespace smr {
 
-// What the ports and rounds of one domain share. It settles the tunables `rseq` and `membarrier`: each is set
-// to 0 if the system refuses it.
+// What the ports and broadcasts of one domain share. It settles the tunables `rseq` and `membarrier`: each is
+// set to 0 if the system refuses it.
 class restart_group {
  public:
   explicit restart_group(settings& config)
@@ -37,7 +37,7 @@ class restart_group {
 
   bool use_sections_;
   bool use_membarrier_;
-  atomic<std::uint64_t> rounds_begun_{0};
+  atomic<std::uint64_t> broadcasts_begun_{0};
 };
 
 // The reader's end, one for each thread and domain. All its functions are for the owning thread.
@@ -102,18 +102,18 @@ class restart_port {
   [[nodiscard]] bool is_exposed() const { return uses_signals(); }
 
   // In a search, calls `code()`, which touches no node but may block, throw or use another domain. Nothing
-  // interrupts it. Instead the search is abandoned afterwards, if a round may have passed it by.
+  // interrupts it. Instead the search is abandoned afterwards, if a broadcast may have passed it by.
   void call_out(const auto& code) {
     leave();
     const checkpoint own = *mode_.resume;
     code();
     *mode_.resume = own;
     enter();
-    // A round that this load misses begins after enter(), and so restarts the search itself.
-    const std::uint64_t rounds = group_.rounds_begun_.load(acquire);
-    if (rounds == rounds_seen_) return;
+    // A broadcast that this load misses begins after enter(), and so restarts the search itself.
+    const std::uint64_t broadcasts = group_.broadcasts_begun_.load(acquire);
+    if (broadcasts == broadcasts_seen_) return;
     leave();
-    rounds_seen_ = rounds;
+    broadcasts_seen_ = broadcasts;
     rare_path<"restart after a call out">();
     mode_.resume->jump();
   }
@@ -121,7 +121,7 @@ class restart_port {
  private:
   friend class restart_round;
 
-  // Only this thread's kernel or handler reads the word, and a round fences for everyone.
+  // Only this thread's kernel or handler reads the word, and a broadcast fences for everyone.
   void set(std::uint64_t value) const {
     atomic<std::uint64_t>& word = *mode_.word;
     compiler_fence();
@@ -139,7 +139,7 @@ class restart_port {
   detail::thread_section mode_;  // section_, or the equivalent for signals
   detail::thread_section section_;
   const restart_group& group_;
-  std::uint64_t rounds_seen_ = 0;  // the rounds that began before some search of ours
+  std::uint64_t broadcasts_seen_ = 0;  // the broadcasts that began before some search of ours
   atomic<std::uint64_t> restartable_{0};
   checkpoint after_signal_{};
   mutable bool has_entered_ = false;  // Only kept if the build checks for misuse.
@@ -154,7 +154,7 @@ class restart_round {
 
   // Outside a search. `port_of(peer)` gives the port of each of `context.peers()`.
   void run(const auto& context, auto port_of) {
-    group_.rounds_begun_.fetch_add(1, acq_rel);
+    group_.broadcasts_begun_.fetch_add(1, acq_rel);
     signals_.begin();
     const auto peers = context.peers();
     for (std::size_t id = 0; id < peers.size(); ++id) {
@@ -165,7 +165,7 @@ class restart_round {
     signals_.await_delivery(group_.use_membarrier_);
   }
 
-  // The number of signals that the last round sent.
+  // The number of signals that the last broadcast sent.
   [[nodiscard]] std::size_t signals() const { return signals_.signals(); }
 
  private:

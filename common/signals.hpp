@@ -1,9 +1,10 @@
 // Signalling the other threads of a domain, and knowing when they have noticed.
 //
-// Sending a signal is no handshake: the target may run on for a while on its own CPU. A round therefore ends
-// in one of two ways. membarrier() forces every thread through the kernel, which delivers pending signals on
-// the way back; it never waits for a preempted thread, but only guarantees that the handler starts before
-// anything else runs. Acknowledgements wait until each handler has finished, and need nothing beyond POSIX.
+// Sending a signal is no handshake: the target may run on for a while on its own CPU. A broadcast therefore
+// ends in one of two ways. membarrier() forces every thread through the kernel, which delivers pending
+// signals on the way back; it never waits for a preempted thread, but only guarantees that the handler starts
+// before anything else runs. Acknowledgements wait until each handler has finished, and need nothing beyond
+// POSIX.
 //
 // No manual promises the first, but Linux's source does this. Before tgkill returns, complete_signal() has
 // set the target's TIF_SIGPENDING. membarrier then waits for an interrupt on each CPU that runs a thread of
@@ -62,13 +63,14 @@ class signal_port {
     detail::signal_cookie() = this;
     rearm();
     address_.store(detail::this_thread_address(), relaxed);
-    // Pairs with signal_round::send(): a round that skips this thread has its unlinks seen by our first load.
+    // Pairs with signal_round::send(): a broadcast that skips this thread has its unlinks seen by our first
+    // load.
     store_load_fence();
   }
 
   void close() {
     address_.store(0, seq_cst);
-    acknowledgements_.fetch_add(1, seq_cst);  // This ends the wait of a round that still saw the address.
+    acknowledgements_.fetch_add(1, seq_cst);  // This ends the wait of a broadcast that still saw the address.
     void** from = &detail::signal_cookie();
     while (*from != this && *from != nullptr) from = &static_cast<signal_port*>(*from)->next_;
     // The child of a fork also closes the ports of the threads that it lacks.
@@ -94,7 +96,8 @@ class signal_port {
       }
       // Pairs with await_acknowledgements(), and publishes all that the thread has stored so far.
       port.acknowledgements_.fetch_add(1, seq_cst);
-      // Pairs with begin(): a round that takes this for the answer to its own signal has its unlinks seen.
+      // Pairs with begin(): a broadcast that takes this for the answer to its own signal has its unlinks
+      // seen.
       tso_fence();
       at = port.next_;
     }
@@ -134,7 +137,7 @@ class signal_port {
 };
 
 // The sending end: begin(), send() to each port, then one of the two ways to wait. The targets may leave
-// meanwhile. If the host has replaced our handler, the round puts it back and sends its signals again.
+// meanwhile. If the host has replaced our handler, the broadcast puts it back and sends its signals again.
 class signal_round {
  public:
   void begin() {

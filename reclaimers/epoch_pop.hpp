@@ -9,8 +9,8 @@
 // Garbage:  for each thread, the ping threshold plus the number of hazard pointers.
 // Needs:  the signal SIGURG. A ping waits until every other thread, preempted or not, has handled it.
 // Differs from the paper:  the epochs are those of `rcu`, with its pace and its fences, and the bag size that
-//   calls for a ping is set directly, not as a multiple of the scan threshold. Rounds count towards the low
-//   watermark as in `hp_pop`.
+//   calls for a ping is set directly, not as a multiple of the scan threshold. Broadcasts count towards the
+//   low watermark as in `hp_pop`.
 #pragma once
 
 #include "reclaimers/core/hp_core.hpp"

@@ -8,7 +8,7 @@
 // Garbage:  bounded; the ping threshold for each thread, and the nodes that were alive in a reserved era.
 // Needs:  the signal SIGURG. A reclaimer waits until every other thread, preempted or not, has handled it.
 // Differs from the paper:  allocations advance the clock, as in `he`, so that the two differ only in how they
-//   publish. Rounds count towards the low watermark as in `hp_pop`.
+//   publish. Broadcasts count towards the low watermark as in `hp_pop`.
 #pragma once
 
 #include "reclaimers/core/era_limbo.hpp"

@@ -7,7 +7,7 @@
 //
 // Garbage:  for each thread, the ping threshold plus the number of hazard pointers.
 // Needs:  the signal SIGURG. A reclaimer waits until every other thread, preempted or not, has handled it.
-// Differs from the paper:  a round that is in progress at the low watermark does not count, as in
+// Differs from the paper:  a broadcast that is in progress at the low watermark does not count, as in
 //   `nbr_plus`, since it may have pinged some threads before the nodes were unlinked.
 #pragma once
 

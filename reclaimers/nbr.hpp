@@ -5,11 +5,11 @@
 //
 // Garbage:  for each thread, one bag and the reserved nodes.
 // Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements, which is blocking.
-// Differs from the paper:  a round ends with a handshake, because a signal that was sent has not yet arrived;
-//   that handshake also stands in for the two CASes on `restartable`. The flag is also cleared by the handler
-//   and at the end of every read phase. A thread also scans its own reservations. The default bag is the
-//   paper's from five threads up, and smaller below, where a round is cheap and a large bag only cools the
-//   cache.
+// Differs from the paper:  a broadcast ends with a handshake, because a signal that was sent has not yet
+//   arrived; that handshake also stands in for the two CASes on `restartable`. The flag is also cleared by
+//   the handler and at the end of every read phase. A thread also scans its own reservations. The default bag
+//   is the paper's from five threads up, and smaller below, where a broadcast is cheap and a large bag only
+//   cools the cache.
 #pragma once
 
 #include "reclaimers/core/nbr_core.hpp"
@@ -25,14 +25,14 @@ class nbr : public detail::nbr_core<Context> {
 
   void retire(retired_node node) {
     if (limbo_.size() >= this->bag_size_) [[unlikely]]
-      run_round();
+      run_broadcast();
     limbo_.push(node);
   }
 
   void drain(auto take) { limbo_.drain(take); }
 
  private:
-  [[gnu::noinline]] void run_round() {
+  [[gnu::noinline]] void run_broadcast() {
     this->neutralize_all();
     this->reclaim_unreserved(limbo_);
   }

@@ -2,21 +2,21 @@
 //
 // As in NBR, a thread with a full bag signals everyone: readers restart, and writers keep what they have
 // reserved. In addition, a thread whose bag passes the low watermark bookmarks it and watches the others'
-// timestamps. If one of them runs a whole round of signals after that, the bookmarked nodes are safe at no
-// cost in signals.
+// timestamps. If one of them makes a whole broadcast after that, the bookmarked nodes are safe at no cost in
+// signals.
 //
 // Garbage:  for each thread, one bag and the reserved nodes.
 // Needs:  the signal SIGURG; membarrier, or else it waits for acknowledgements, which is blocking.
-// Differs from the paper:  a round ends with a handshake, because a signal that was sent has not yet arrived;
-//   that handshake also stands in for the two CASes on `restartable`. An odd timestamp is rounded up when it
-//   is noted, because the round in progress may have signalled some threads before the bookmark. The bookmark
-//   is taken once, not at each retire. The flag is also cleared by the handler and at the end of every read
-//   phase. A thread also scans its own reservations. The default bag is the paper's from five threads up,
-//   and smaller below, where a round is cheap and a large bag only cools the cache.
+// Differs from the paper:  a broadcast ends with a handshake, because a signal that was sent has not yet
+//   arrived; that handshake also stands in for the two CASes on `restartable`. An odd timestamp is rounded up
+//   when it is noted, because the broadcast in progress may have signalled some threads before the bookmark.
+//   The bookmark is taken once, not at each retire. The flag is also cleared by the handler and at the end of
+//   every read phase. A thread also scans its own reservations. The default bag is the paper's from five
+//   threads up, and smaller below, where a broadcast is cheap and a large bag only cools the cache.
 #pragma once
 
+#include "reclaimers/core/broadcast_watch.hpp"
 #include "reclaimers/core/nbr_core.hpp"
-#include "reclaimers/core/round_watch.hpp"
 
 namespace smr {
 
@@ -58,11 +58,11 @@ class nbr_plus : public detail::nbr_core<Context> {
  private:
   [[gnu::noinline]] void act_on_watermarks() {
     if (bookmarked_.size() + recent_.size() >= this->bag_size_) {
-      run_round();
+      run_broadcast();
     } else if (bookmarked_.empty()) {
       bookmarked_.swap(recent_);
       watch_.bookmark(this->context_.peers(), watch_of);
-    } else if (watch_.round_since_bookmark(this->context_.peers(), watch_of)) {
+    } else if (watch_.broadcast_since_bookmark(this->context_.peers(), watch_of)) {
       this->reclaim_unreserved(bookmarked_);
       recent_.take_all(bookmarked_);
       this->context_.template count<"piggybacks">();
@@ -72,13 +72,13 @@ class nbr_plus : public detail::nbr_core<Context> {
                   : std::min(recent_.size() + check_every_, this->bag_size_ - bookmarked_.size());
   }
 
-  void run_round() {
+  void run_broadcast() {
     watch_.run([this] { this->neutralize_all(); });
     recent_.take_all(bookmarked_);
     this->reclaim_unreserved(recent_);
   }
 
-  static const detail::round_watch& watch_of(const nbr_plus& peer) { return peer.watch_; }
+  static const detail::broadcast_watch& watch_of(const nbr_plus& peer) { return peer.watch_; }
 
   // These stay off the cache line of the reservations, which other threads read.
   alignas(cache_line) std::size_t low_watermark_;
@@ -86,7 +86,7 @@ class nbr_plus : public detail::nbr_core<Context> {
   std::size_t act_at_;  // the size of recent_ at which retire() next has work to do
   bag recent_;
   bag bookmarked_;
-  detail::round_watch watch_;
+  detail::broadcast_watch watch_;
 };
 
 }  // namespace smr

@@ -11,10 +11,10 @@
 // that begins after its thread has read s, or more, cannot reach the node. It is freed in one of two ways.
 // 1. Every seat announces s or more, or is vacant. An announcement is made between operations, so those that
 //    could reach the node are over. A thread that joins unnoticed fences, and so sees the unlink.
-// 2. A thread has read s or more and then run a round (common/restart.hpp), and the node is not reserved when
-//    that is over. A search that could reach the node has either been abandoned, or ended before the round,
-//    with its reservations visible. An abandoned one goes on from a root, or from its waypoint, which is
-//    reserved too and is used only if it is still in the structure.
+// 2. A thread has read s or more and then made a broadcast (common/restart.hpp), and the node is not reserved
+//    when that is over. A search that could reach the node has either been abandoned, or ended before the
+//    broadcast, with its reservations visible. An abandoned one goes on from a root, or from its waypoint,
+//    which is reserved too and is used only if it is still in the structure.
 #pragma once
 
 #include <algorithm>
@@ -64,8 +64,8 @@ class rsbr : public scheme_base {
   struct shared {
     explicit shared(settings& config) : restarts(config) {}
     atomic<std::uint64_t> epoch{0};
-    // the stamp that was taken before the latest round
-    alignas(cache_line) atomic<std::uint64_t> last_round{0};
+    // the stamp that was taken before the latest broadcast
+    alignas(cache_line) atomic<std::uint64_t> last_broadcast{0};
     restart_group restarts;
   };
 
@@ -77,7 +77,7 @@ class rsbr : public scheme_base {
         tries_(context.tunable("tries")),
         patience_(context.tunable("patience")),
         until_stamp_(batch_),
-        round_(state.restarts),
+        broadcast_(state.restarts),
         port_(state.restarts) {}
 
   void join() {
@@ -145,7 +145,7 @@ class rsbr : public scheme_base {
 
   // A restart has made no progress if the waypoint has not moved. After `tries` of those in a row the thread
   // switches to signals, so that preemptions no longer restart it. Each further one asks the other threads to
-  // wait twice as long before a round.
+  // wait twice as long before a broadcast.
   [[gnu::noinline]] void on_restart() {
     port_.recover();
     context_.template count<"neutralizations">();
@@ -174,18 +174,19 @@ class rsbr : public scheme_base {
   [[gnu::noinline]] void stamp_and_reclaim() {
     const std::size_t scale = std::max<std::size_t>(1, context_.peers().size() / 16);
     until_stamp_ = batch_ * scale;
-    // Releases our unlinks, and acquires those of earlier stamps, for which a round of ours will vouch too.
+    // Releases our unlinks, and acquires those of earlier stamps, for which a broadcast of ours will vouch
+    // too.
     const std::uint64_t stamp = shared_.epoch.fetch_add(1, acq_rel) + 1;
     context_.template count<"epochs">();
     limbo_.stamp(stamp);
     limbo_.release_up_to(oldest_announcement(), context_, [](retired_node /*node*/) { return true; });
-    if (const std::uint64_t last_round = shared_.last_round.load(acquire);
-        last_round >= limbo_.oldest_stamp()) {
-      release_unreserved(last_round);
+    if (const std::uint64_t last_broadcast = shared_.last_broadcast.load(acquire);
+        last_broadcast >= limbo_.oldest_stamp()) {
+      release_unreserved(last_broadcast);
       context_.template count<"piggybacks">();
     }
     if (limbo_.size() >= limit_ * scale && limbo_.size() >= (limit_ * scale) << most_doublings())
-      run_round(stamp);
+      run_broadcast(stamp);
   }
 
   // Returns the oldest announced epoch, but stops early at one that is older than all our batches.
@@ -208,13 +209,13 @@ class rsbr : public scheme_base {
     return most;
   }
 
-  void run_round(std::uint64_t stamp) {
-    round_.run(context_, [](const rsbr& peer) -> const restart_port& { return peer.port_; });
+  void run_broadcast(std::uint64_t stamp) {
+    broadcast_.run(context_, [](const rsbr& peer) -> const restart_port& { return peer.port_; });
     context_.template count<"rounds">();
-    context_.template count<"signals">(round_.signals());
-    // This may replace a later stamp, which only costs somebody a round of their own. It releases the
-    // acknowledgements of a round that has had no membarrier.
-    shared_.last_round.store(stamp, release);
+    context_.template count<"signals">(broadcast_.signals());
+    // This may replace a later stamp, which only costs somebody a broadcast of their own. It releases the
+    // acknowledgements of a broadcast that has had no membarrier.
+    shared_.last_broadcast.store(stamp, release);
     release_unreserved(stamp);
   }
 
@@ -240,12 +241,13 @@ class rsbr : public scheme_base {
   restart_state restart_state_;
   detail::stamped_queue limbo_;
   snapshot in_use_;
-  restart_round round_;
+  restart_round broadcast_;
   restart_port port_;
   // Other threads read these two at each stamp.
   alignas(cache_line) atomic<std::uint64_t> announced_{vacant};
   atomic<std::uint64_t> doublings_{0};
-  // Read only after a round. Every store releases, as a scan that sees it may free the node that was here.
+  // Read only after a broadcast. Every store releases, as a scan that sees it may free the node that was
+  // here.
   alignas(cache_line) atomic<const void*> waypoint_{nullptr};
   detail::reserved_nodes<Context::reservations> reserved_;
 };

@@ -137,7 +137,7 @@ inline bool try_restarting_sections() {
   keep_loaded(reinterpret_cast<std::uintptr_t>(page->on_abort));
   section_probe probe([page] { return section_on(page); });
   if (mprotect(memory, bytes, PROT_READ | PROT_EXEC) == 0 &&
-      probe.rounds_abandon_sections(try_restarting_sections))
+      probe.broadcasts_abandon_sections(try_restarting_sections))
     return page;
   munmap(memory, bytes);
   return nullptr;

@@ -16,24 +16,24 @@
 
 namespace smr::detail {
 
-// A thread of its own waits inside a section for a round to end. It must never get to see that end.
-// A preemption abandons the section too, so the rounds go on until one has found the thread undisturbed.
+// A thread of its own waits inside a section for a broadcast to end. It must never get to see that end.
+// A preemption abandons the section too, so the broadcasts go on until one has found the thread undisturbed.
 template <class SectionOfThread>
 class section_probe {
  public:
   // `section_of_thread()` returns the `thread_section` of its caller.
   explicit section_probe(SectionOfThread section_of_thread) : section_of_thread_(section_of_thread) {}
 
-  // `run_round()` returns whether the system granted the round. Without a thread, nothing is proved.
-  [[gnu::cold]] bool rounds_abandon_sections(auto run_round) {
+  // `run_broadcast()` returns whether the system granted the broadcast. Without a thread, nothing is proved.
+  [[gnu::cold]] bool broadcasts_abandon_sections(auto run_broadcast) {
     pthread_t reader{};
     if (!start(reader)) return false;
-    for (int round = 1; round <= most_rounds && !failed_; ++round) {
-      await_reader(reader, round);
-      if (round > least_rounds && has_evidence()) break;
-      begun_ = round;
-      if (!run_round()) failed_ = true;
-      ended_ = round;
+    for (int broadcast = 1; broadcast <= most_broadcasts && !failed_; ++broadcast) {
+      await_reader(reader, broadcast);
+      if (broadcast > least_broadcasts && has_evidence()) break;
+      begun_ = broadcast;
+      if (!run_broadcast()) failed_ = true;
+      ended_ = broadcast;
     }
     finished_ = true;
     pthread_join(reader, nullptr);
@@ -41,11 +41,11 @@ class section_probe {
   }
 
  private:
-  static constexpr int least_rounds = 4;
-  static constexpr int most_rounds = 200;
+  static constexpr int least_broadcasts = 4;
+  static constexpr int most_broadcasts = 200;
   static constexpr std::size_t stack_bytes = std::size_t{1} << 20;  // Too little for a huge page.
 
-  // With a single CPU, the reader is always preempted during a round.
+  // With a single CPU, the reader is always preempted during a broadcast.
   [[nodiscard]] bool has_evidence() const { return abandoned_undisturbed_ || !has_own_cpu_; }
 
   static long context_switches() {
@@ -86,10 +86,10 @@ class section_probe {
       const long switches = context_switches();
       const bool completed = section.resume->run([this, &section] {
         section.word->store(section.inside);
-        // That round begins after the section has, so it has to abandon it.
-        const int round = awaited_ = begun_ + 1;
-        for (; ended_ < round && !failed_ && !finished_; cpu_relax()) ++turns_;
-        const bool saw_the_end = ended_ >= round;
+        // That broadcast begins after the section has, so it has to abandon it.
+        const int broadcast = awaited_ = begun_ + 1;
+        for (; ended_ < broadcast && !failed_ && !finished_; cpu_relax()) ++turns_;
+        const bool saw_the_end = ended_ >= broadcast;
         section.word->store(0);
         if (saw_the_end) failed_ = true;
       });
@@ -99,12 +99,12 @@ class section_probe {
     while (!finished_) usleep(20);
   }
 
-  // Waits until the reader awaits that round. If the reader has a CPU of its own, it also waits a little for
-  // it to be running.
-  void await_reader(pthread_t reader, int round) {
+  // Waits until the reader awaits that broadcast. If the reader has a CPU of its own, it also waits a little
+  // for it to be running.
+  void await_reader(pthread_t reader, int broadcast) {
     for (int tries = 0; !failed_; usleep(20)) {
       has_own_cpu_ = move_off_this_cpu(reader);
-      if (awaited_ == round && (!has_own_cpu_ || reader_is_running() || ++tries == 200)) return;
+      if (awaited_ == broadcast && (!has_own_cpu_ || reader_is_running() || ++tries == 200)) return;
     }
   }
 

@@ -6,7 +6,7 @@
 // it reserves afterwards it validates against memory in which the reclaimer's unlinks are visible.
 //
 // The copies serve every thread, not only the one that asked. So a thread whose bag passes the low watermark
-// bookmarks it, as in NBR+. Once another thread has run a whole round of pings after that, the copies cover
+// bookmarks it, as in NBR+. Once another thread has made a whole broadcast after that, the copies cover
 // the bookmarked nodes, and it frees those without a signal of its own.
 #pragma once
 
@@ -15,7 +15,7 @@
 #include "common/scheme.hpp"
 #include "common/signals.hpp"
 #include "common/snapshot.hpp"
-#include "reclaimers/core/round_watch.hpp"
+#include "reclaimers/core/broadcast_watch.hpp"
 
 namespace smr::detail {
 
@@ -81,7 +81,7 @@ class ping_core : public scheme_base {
   Context& context_;
 
  private:
-  static const round_watch& watch_of(const ping_core& peer) { return peer.watch_; }
+  static const broadcast_watch& watch_of(const ping_core& peer) { return peer.watch_; }
 
   [[gnu::noinline]] void act_on_watermarks(const auto& limbo, auto release) {
     const auto peers = context_.peers();
@@ -91,7 +91,7 @@ class ping_core : public scheme_base {
     kept_ = std::min(kept_, limbo.size());
     if (recent_ >= limbo.size()) watching_ = false;  // The bookmarked nodes are gone.
 
-    if (watching_ && watch_.round_since_bookmark(peers, watch_of)) {
+    if (watching_ && watch_.broadcast_since_bookmark(peers, watch_of)) {
       rare_path<"freed by another thread's pings">();
       reclaim(limbo, release, recent_);
       context_.template count<"piggybacks">();
@@ -113,19 +113,19 @@ class ping_core : public scheme_base {
   // that can cover a node which was unlinked before the call, and so do all later copies.
   void ping_all() {
     rare_path<"ping">();
-    round_.begin();
+    broadcast_.begin();
     for (const ping_core& peer : context_.peers()) {
-      if (&peer != this) round_.send(peer.port_);
+      if (&peer != this) broadcast_.send(peer.port_);
     }
     // Our own slots count too: the operation that called retire() may still use them.
     publish();
     // membarrier would not do, because the handlers have to finish.
-    round_.await_acknowledgements();
+    broadcast_.await_acknowledgements();
     context_.template count<"pings">();
-    context_.template count<"signals">(round_.signals());
+    context_.template count<"signals">(broadcast_.signals());
   }
 
-  // Our own copy needs no refreshing: it dates from that round or later, like any other.
+  // Our own copy needs no refreshing: it dates from that broadcast or later, like any other.
   void reclaim(const auto& limbo, auto release, std::size_t recent) {
     in_use_.clear();
     for (const ping_core& peer : context_.peers()) {
@@ -160,8 +160,8 @@ class ping_core : public scheme_base {
   std::size_t kept_ = 0;       // the nodes that the last scan found reserved
   bool watching_ = false;
   snapshot in_use_;
-  signal_round round_;
-  round_watch watch_;
+  signal_round broadcast_;
+  broadcast_watch watch_;
   alignas(cache_line) std::array<atomic<std::uintptr_t>, Context::slots> published_{};
   signal_port port_;
 };

@@ -40,10 +40,10 @@ class signal_restarter {
   // `choose_targets(send)` calls `send(restarter)` for each thread that is to be signalled. On return none of
   // those threads takes another step before its listener has run, and all that it has stored is visible.
   void neutralize(const auto& choose_targets) {
-    round_.begin();
-    choose_targets([this](const signal_restarter& target) { round_.send(target.port_); });
-    round_.await_delivery(use_membarrier_);
-    context_.template count<"signals">(round_.signals());
+    broadcast_.begin();
+    choose_targets([this](const signal_restarter& target) { broadcast_.send(target.port_); });
+    broadcast_.await_delivery(use_membarrier_);
+    context_.template count<"signals">(broadcast_.signals());
   }
 
  private:
@@ -55,7 +55,7 @@ class signal_restarter {
   checkpoint checkpoint_{};
   Context& context_;
   bool use_membarrier_;
-  signal_round round_;
+  signal_round broadcast_;
   // Other threads read the port, so it shares no cache line with the checkpoint, which each search writes.
   alignas(cache_line) signal_port port_;
 };

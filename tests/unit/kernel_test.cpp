@@ -162,10 +162,10 @@ TEST(UnmappingDeathTest, KillsTheReaderAfterAPlainMembarrier) {
 }
 
 #if defined(SMR_SECTIONS)
-TEST(SectionProbe, PassesOnlyAKernelWhoseRoundsAbandonSections) {
+TEST(SectionProbe, PassesOnlyAKernelWhoseBroadcastsAbandonSections) {
   if (!detail::sections_available() || allowed_cpus().size() < 2) GTEST_SKIP() << "needs rseq and two CPUs";
-  const auto passes = [](auto section_of_thread, auto round) {
-    return detail::section_probe(section_of_thread).rounds_abandon_sections(round);
+  const auto passes = [](auto section_of_thread, auto broadcast) {
+    return detail::section_probe(section_of_thread).broadcasts_abandon_sections(broadcast);
   };
   const auto unwatched_section = [] {
     const detail::thread_section own = detail::this_thread_section();
@@ -180,10 +180,11 @@ TEST(SectionProbe, PassesOnlyAKernelWhoseRoundsAbandonSections) {
 
 TEST(SectionProbe, IsNotMisledByPreemptions) {
   if (!detail::sections_available() || allowed_cpus().size() < 2) GTEST_SKIP() << "needs rseq and two CPUs";
-  // The first rounds do nothing but let a rival on each CPU preempt the reader, and the later ones nothing.
-  int rounds = 0;
-  const auto preempt_at_first = [&rounds] {
-    if (++rounds > 4) return true;
+  // The first broadcasts do nothing but let a rival on each CPU preempt the reader, and the later ones
+  // nothing.
+  int broadcasts = 0;
+  const auto preempt_at_first = [&broadcasts] {
+    if (++broadcasts > 4) return true;
     for (const auto cpu : allowed_cpus()) {
       std::jthread([cpu] {
         cpu_set_t only{};
@@ -193,7 +194,8 @@ TEST(SectionProbe, IsNotMisledByPreemptions) {
     }
     return true;
   };
-  EXPECT_FALSE(detail::section_probe(detail::this_thread_section).rounds_abandon_sections(preempt_at_first));
+  EXPECT_FALSE(
+      detail::section_probe(detail::this_thread_section).broadcasts_abandon_sections(preempt_at_first));
 }
 
 TEST(SectionProbeDeathTest, MakesTheSchemeFallBack) {

@@ -1,8 +1,9 @@
-// Learning that another thread has run a whole round of signals (Singh, Brown, Mashtizadeh: "NBR:
+// Learning that another thread has made a whole broadcast (Singh, Brown, Mashtizadeh: "NBR:
 // Neutralization Based Reclamation", algorithm 2), for NBR+ and for Publish on Ping.
 //
-// A round does for a node what the node's own thread would have done by signalling, provided that it began
-// after the node was unlinked, and has ended. Each thread has a timestamp, which is odd during its rounds.
+// A broadcast does for a node what the node's own thread would have done by signalling, provided that it
+// began after the node was unlinked, and has ended. Each thread has a timestamp, which is odd during its
+// broadcasts.
 #pragma once
 
 #include <vector>
@@ -14,33 +15,33 @@ namespace smr::detail {
 inline constexpr tunable check_every_tunable{
     .name = "check_every", .value = 256, .meaning = "retires between two looks at the others' timestamps"};
 
-// `watch_of(peer)` gives the round_watch of each of `peers`.
-class round_watch {
+// `watch_of(peer)` gives the broadcast_watch of each of `peers`.
+class broadcast_watch {
  public:
-  // `round()` starts with a fence, which pairs with that of bookmark(), and returns once its handshake is
+  // `broadcast()` starts with a fence, which pairs with that of bookmark(), and returns once its handshake is
   // over. What it has learnt is released to those that acquire the timestamp and free by it.
-  void run(auto round) {
+  void run(auto broadcast) {
     timestamp_.fetch_add(1, relaxed);
-    round();
+    broadcast();
     timestamp_.fetch_add(1, release);
   }
 
   // Starts to watch on behalf of the nodes that this thread has retired so far.
   void bookmark(const auto& peers, auto watch_of) {
-    // A round that starts after the timestamps are read has to find these nodes unlinked.
+    // A broadcast that starts after the timestamps are read has to find these nodes unlinked.
     store_load_fence();
     awaited_.clear();
     // Without memory it watches fewer threads.
     try_allocating([&] {
       for (const auto& peer : peers) {
         const std::uint64_t timestamp = watch_of(peer).timestamp_.load(relaxed);
-        // Rounded up, because a round in progress may have signalled some threads already.
+        // Rounded up, because a broadcast in progress may have signalled some threads already.
         awaited_.push_back(timestamp + timestamp % 2 + 2);
       }
     });
   }
 
-  [[nodiscard]] bool round_since_bookmark(const auto& peers, auto watch_of) const {
+  [[nodiscard]] bool broadcast_since_bookmark(const auto& peers, auto watch_of) const {
     for (std::size_t id = 0; id < awaited_.size(); ++id) {
       if (watch_of(peers[id]).timestamp_.load(acquire) >= awaited_[id]) return true;
     }
