@@ -15,7 +15,7 @@ from experiments.formats.text import counted
 from ..data import labels, layout, observations
 from ..dataset import Dataset
 from . import matching, shifts
-from .changes import BETTER, STATUS, WORSE, Change, Comparison
+from .changes import BETTER, STATUS, WORSE, Change, Comparison, percent
 from .matching import Matching, Side
 from .shifts import NEW, OLD
 
@@ -55,6 +55,17 @@ def _both_sides(matched: Matching, pairs: DataFrame, metric: str) -> DataFrame:
                           _trials_of(matched.old, pairs["old"], metric, OLD)], ignore_index=True)
 
 
+def _has_ratio(trials: DataFrame) -> Series:
+    """For each pair, whether all the values of both sides are above zero."""
+    return (trials.groupby(["pair", "run"])["value"].min().unstack() > 0).all(axis=1)
+
+
+def _logarithms(trials: DataFrame) -> DataFrame:
+    """The trials that go into a ratio, with the logarithm of each value as `y`."""
+    trials = trials[trials["pair"].map(_has_ratio(trials)) & trials["value"].notna()]
+    return trials.assign(y=numpy.log(trials["value"]))
+
+
 def _changes_of_status(matched: Matching, pairs: DataFrame) -> Iterator[Change]:
     trials = _both_sides(matched, pairs, columns.RATES[0])
     counts = {kind: trials.groupby(["pair", "run"])[kind].sum().unstack() for kind in ("failed", "full")}
@@ -89,29 +100,33 @@ def _remarks(trials: DataFrame, metric: str) -> Series:
     return Series({pair: "; ".join(each) for pair, each in found.items()}, dtype=object)
 
 
-def _measure(found: Comparison, matched: Matching, pairs: DataFrame, metric: str, error: float) -> None:
-    """Adds the changes in one metric, for pairs that are all measured or all simulated on one machine."""
+def _measure(found: Comparison, matched: Matching, pairs: DataFrame, metric: str, error: float,
+             run_drift: float) -> None:
+    """Adds the changes in one metric, for pairs that are all measured or all simulated on one machine.
+
+    `run_drift` is allowed for in the run as a whole, and that of `found` in its parts.
+    """
     trials = _both_sides(matched, pairs, metric)
     zeroes = _changes_of_zero(trials, pairs, metric) if metric in columns.RATES else {}
     found.changes += zeroes.values()
     remarks = _remarks(trials, metric)
-    usable = (trials.groupby(["pair", "run"])["value"].min().unstack() > 0).all(axis=1)
+    usable = _has_ratio(trials)
     # A point at which this is not measured, or is zero throughout, is not worth a word.
     expected = trials["value"].gt(0).groupby(trials["pair"]).any()
     found.no_ratio += [f"{pairs.at[pair, 'words']}: {labels.quantity(metric).lower()}, as "
                        f"{remarks[pair] or 'a trial measured zero or nothing'}"
                        for pair in usable.index[~usable & expected] if pair not in zeroes]
-    trials = trials[trials["pair"].map(usable) & trials["value"].notna()]
-    logs = trials.assign(y=numpy.log(trials["value"]))
+    logs = _logarithms(trials)
     logs = shifts.paired(logs) if found.is_paired else logs[["pair", "run", "round", "y"]]
     if len(logs):
-        drift = found.drift if metric in columns.RATES or not found.is_paired else max(found.drift, DRIFT)
+        least = DRIFT if found.is_paired and metric not in columns.RATES else 0
+        drifts = math.log1p(max(run_drift, least)), math.log1p(max(found.drift, least))
         own = pairs.assign(remark=remarks).loc[numpy.sort(logs["pair"].unique())]
-        found.changes += _changes_of_ratio(logs, own, metric, error, math.log1p(drift), found.is_paired)
+        found.changes += _changes_of_ratio(logs, own, metric, error, *drifts, found.is_paired)
 
 
-def _changes_of_ratio(logs: DataFrame, pairs: DataFrame, metric: str, error: float, drift: float,
-                      is_paired: bool) -> Iterator[Change]:
+def _changes_of_ratio(logs: DataFrame, pairs: DataFrame, metric: str, error: float, run_drift: float,
+                      drift: float, is_paired: bool) -> Iterator[Change]:
     groupings = {"run": Series("all points", pairs.index)} if len(pairs) > 1 else {}
     groupings |= {level: pairs[name] for level, name in (("scheme", "scheme"), ("structure", "ds"))
                   if pairs[name].nunique() > 1}
@@ -119,7 +134,8 @@ def _changes_of_ratio(logs: DataFrame, pairs: DataFrame, metric: str, error: flo
     kinds = [*groupings, "point", *nets]
     share = {kind: error * _WEIGHTS[kind] / sum(map(_WEIGHTS.__getitem__, kinds)) for kind in kinds}
     moved = shifts.Shifts(logs, pairs["scheme"])
-    tables = {level: moved.groups(group, share[level], drift, rounds_swing=not is_paired)
+    tables = {level: moved.groups(group, share[level], run_drift if level == "run" else drift,
+                                  rounds_swing=not is_paired)
               for level, group in groupings.items()}
     tables["point"] = moved.points(share["point"], drift)
     net = {}
@@ -159,6 +175,21 @@ def _warnings(new: Dataset, old: Dataset, matched: Matching) -> Iterator[str]:
         yield from (f"in the old run: {note.removeprefix('warning: ')}" for note in old.manifest.warnings)
 
 
+def _allow_for_measured_drift(found: Comparison, matched: Matching, pairs: DataFrame, error: float) -> None:
+    """Points with the same driver in both runs are a control: if they have moved, so has the machine."""
+    unchanged = pairs[pairs["same"] & (pairs["simulated"] == "")]
+    if unchanged.empty or (logs := _logarithms(_both_sides(matched, unchanged, columns.RATES[0]))).empty:
+        return
+    moved, drift = shifts.Shifts(logs, unchanged["scheme"]), math.log1p(found.drift)
+    together = moved.groups(Series("all", unchanged.index), error, drift, rounds_swing=True)
+    typical = moved.points(error, drift)["shift"].median()
+    if shifts.is_change(together).all() and abs(typical) > drift:
+        found.drift = round(math.expm1(abs(typical)), 3)
+        found.warnings.append(f"points whose drivers did not change ran at {math.exp(typical):.2f} times "
+                              "their old speed, so the intervals allow for a drift of "
+                              f"{percent(found.drift)}")
+
+
 def _compare(new: Dataset, old: Dataset, where: str, is_paired: bool, drift: float,
              error: float) -> Comparison:
     matched = matching.match(new.trials, old.trials)
@@ -171,9 +202,13 @@ def _compare(new: Dataset, old: Dataset, where: str, is_paired: bool, drift: flo
                                  simulated=settings["simulated"],
                                  words=[matched.words(matched.new, each) for each in matched.pairs["new"]])
     found.changes += _changes_of_status(matched, pairs)
+    if not is_paired and len(pairs) > 1:
+        _allow_for_measured_drift(found, matched, pairs, error)
+    # If no driver has changed, the drift is itself the finding, and the run as a whole shows it.
+    run_drift = drift if pairs["same"].all() else found.drift
     for _, own in pairs.groupby("simulated"):
         for metric, share in _shares_of_metrics(new).items():
-            _measure(found, matched, own, metric, error * share / pairs["simulated"].nunique())
+            _measure(found, matched, own, metric, error * share / pairs["simulated"].nunique(), run_drift)
     found.sort()
     if found.real and pairs["same"].all():
         found.warnings.append("both runs have the same drivers, so what changed lies outside them")

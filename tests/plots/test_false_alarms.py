@@ -107,8 +107,9 @@ def halves():
             yield new, old
 
 
-def test_the_early_and_the_late_rounds_of_real_runs_are_alike():
-    false = [bool(measures.of_runs(new, old).real) for new, old in halves()]
+def test_no_part_of_a_real_run_stands_out_between_its_early_and_late_rounds():
+    """The run as a whole may, and rightly: a shared machine changes its speed by a fifth within minutes."""
+    false = [any(each.level != "run" for each in measures.of_runs(new, old).real) for new, old in halves()]
     print(f"{sum(false)} false alarms of {len(false)}")
     assert false and sum(false) <= 0.2 * len(false)
 

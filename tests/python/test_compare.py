@@ -7,7 +7,7 @@ import pytest
 
 from experiments.formats import manifest, results
 from fake_project import REPOSITORY
-from noisy_runs import run, slowed, table, versions
+from noisy_runs import SCHEMES, run, slowed, table, versions
 from plots import dataset
 from plots.compare import changes, matching, measures
 from test_plots import observe, plot, row, save
@@ -50,6 +50,21 @@ def test_unchanged_drivers_show_a_slowdown_that_a_faster_machine_hides():
               if each.what == "mine"]
     assert (mine.verdict, mine.ratio.ratio, mine.net.ratio) == (
         "slower", pytest.approx(1, abs=0.02), pytest.approx(0.9, abs=0.02))
+
+
+def test_a_slower_machine_is_not_blamed_on_an_edit():
+    def compared(edit, rebuilt):
+        new = run(5, lambda scheme, **_: 0.8 * (edit if scheme == "mine" else 1), rebuilt=rebuilt, drift=0)
+        return measures.of_runs(new, run(6, drift=0))
+
+    harmless = compared(1, ["mine"])
+    assert not harmless.real and harmless.drift == pytest.approx(0.25, abs=0.02)
+    assert "so the intervals allow for a drift of 2" in harmless.warnings[0]
+    assert [each.what for each in compared(0.8, ["mine"]).real if each.level == "scheme"] == ["mine"]
+    # With every driver rebuilt there is no control, and the edit may well be the cause.
+    assert ("scheme", "mine") in {(each.level, each.what) for each in compared(1, SCHEMES).real}
+    # With none rebuilt, only the surroundings can have changed.
+    assert [(each.level, each.verdict) for each in compared(1, []).real] == [("run", "slower")]
 
 
 def test_a_large_gain_of_one_scheme_is_no_loss_of_the_others():
