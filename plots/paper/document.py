@@ -87,11 +87,14 @@ class _Writer:
         """By the name of their file."""
         found = {}
         if grid := heat_map.arrange(self.dataset.sections, self.dataset.manifest):
-            groups = [f"{each.figure.title or each.figure.name}: {each.layout.shared}; on "
-                      + "; ".join(panel.title for panel in each.layout.panels)
-                      for each in self.dataset.sections if each.figure.kind == HEAT_MAP]
+            settings: dict[str, list[str]] = {}
+            for each in self.dataset.sections:
+                if each.figure.kind == HEAT_MAP:
+                    group = each.figure.title or each.figure.name
+                    panels = "; ".join(panel.title for panel in each.layout.panels)
+                    settings.setdefault(group, []).append(f"{group}: {each.layout.shared}; on {panels}.")
             found[f"{self.prefix}heat-map"] = list(self._images(
-                "heat-map", figures.heat_maps(grid, self._venue), [grid.title], groups))
+                "heat-map", figures.heat_maps(grid, settings, self._venue), [grid.title], []))
         for section in self.dataset.sections:
             if section.figure.kind != HEAT_MAP:
                 found[f"{self.prefix}figure-{section.figure.name}"] = list(self._of_section(section))

@@ -1,8 +1,9 @@
 """Figures at the size at which they are printed, with a legend and nothing else around their panels."""
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from matplotlib import ticker
@@ -28,6 +29,7 @@ _LEAST_PANEL_INCHES = 1.6
 _LEAST_BAR_INCHES = 0.085
 _LEGEND_INCHES = 0.6
 _CELL_INCHES = (0.245, 0.135)
+_AROUND_CELLS_INCHES = 1.3  # The height of a heat map's legend, and of the names above and below its cells.
 
 
 class Plate(NamedTuple):
@@ -103,17 +105,43 @@ def sheets(sheet: Sheet[Any], venue: Venue) -> Iterator[Plate]:
         yield Plate(canvas, sheet.footnote())
 
 
-def heat_maps(grid: heat_map.HeatMap, venue: Venue) -> Iterator[Plate]:
-    """Speed and then garbage, each in as many parts as the page's width calls for."""
+def _side_by_side(columns: list[heat_map.Column], room: float) -> list[list[heat_map.Column]]:
+    """The columns in few parts that are at most so wide. Groups stay whole if each of them fits."""
+    groups = [list(own) for _, own in itertools.groupby(columns, lambda column: column.group)]
+    singles = [[column] for column in columns]
+    for units in (groups, singles):
+        for most in range(len(units), 0, -1):
+            parts = [list(itertools.chain(*own)) for own in _evenly(units, most)]
+            if all(_CELL_INCHES[0] * (heat_map.places_of(each)[-1] + 1) <= room for each in parts):
+                return parts
+    return singles
+
+
+def _heat_map_plate(grid: heat_map.HeatMap, shown: list[heat_map.Column], of_speed: bool, room: float,
+                    venue: Venue) -> Canvas:
+    """`room` is the width that the cells have."""
+    canvas = framing.blank(venue.page, 0)
+    lines = heat_map.paint_half(canvas.add_subplot(), grid, shown, of_speed,
+                                room / (heat_map.places_of(shown)[-1] + 1))
+    below = 0.15 + 0.034 * max(len(column.label) for column in shown)
+    framing.frame_bare(canvas, 0.13 * lines + below + _CELL_INCHES[1] * len(grid.rows),
+                       heat_map.legend(shown, of_speed))
+    return canvas
+
+
+def heat_maps(grid: heat_map.HeatMap, settings: Mapping[str, list[str]], venue: Venue) -> Iterator[Plate]:
+    """Speed and then garbage, each in as many parts as the page's width and height call for.
+
+    `settings` describes each group of columns, in the caption of the first part that shows the group.
+    """
     room = venue.page - 0.2 - max(len(row.label) for row in grid.rows) / framing.characters(1)
-    fitting = (parts for most in range(len(grid.columns), 0, -1) for parts in [_evenly(grid.columns, most)]
-               if most == 1 or all(_CELL_INCHES[0] * (heat_map.places_of(each)[-1] + 1) <= room
-                                   for each in parts))
-    for title, shown in itertools.product((heat_map.SPEED, grid.garbage), next(fitting)):
-        canvas = framing.blank(venue.page, 0)
-        lines = heat_map.paint_half(canvas.add_subplot(), grid, shown, title is heat_map.SPEED,
-                                    room / (heat_map.places_of(shown)[-1] + 1))
-        below = 0.15 + 0.034 * max(len(column.label) for column in shown)
-        framing.frame_bare(canvas, 0.13 * lines + below + _CELL_INCHES[1] * len(grid.rows),
-                           heat_map.legend(shown, title is heat_map.SPEED))
-        yield Plate(canvas, f"{title}. {grid.footnote}")
+    most_rows = int((venue.height - _AROUND_CELLS_INCHES) / _CELL_INCHES[1])
+    bands = [dataclasses.replace(grid, rows=rows, tiers=tiers or [])
+             for rows, tiers in itertools.zip_longest(_evenly(grid.rows, most_rows),
+                                                      _evenly(grid.tiers, most_rows))]
+    untold = dict(settings)
+    parts = _side_by_side(grid.columns, room)
+    for title, shown, band in itertools.product((heat_map.SPEED, grid.garbage), parts, bands):
+        told = [sentence for column in shown for sentence in untold.pop(column.group, [])]
+        yield Plate(_heat_map_plate(band, shown, title is heat_map.SPEED, room, venue),
+                    " ".join([f"{title}.", grid.footnote, *told]))

@@ -33,8 +33,11 @@ def _character(char: str) -> str:
     return _ASCII.get(char, char) if _NATIVE.match(char) else f"{{[}}U+{ord(char):04X}{{]}}"
 
 
-def _is_inside_a_number(word: str, place: int) -> bool:
-    return len(word) < 2 * _LONGEST_RUN and bool(re.fullmatch(r"\d[.,]\d", word[place - 1:place + 2]))
+def _may_break_after(word: str, place: int) -> bool:
+    """Unless the word is very long: not inside a number, nor next to the punctuation around the word."""
+    is_inside_a_number = re.fullmatch(r"\d[.,]\d", word[place - 1:place + 2])
+    is_at_an_end = not all(any(map(str.isalnum, side)) for side in (word[:place], word[place + 1:]))
+    return len(word) >= 2 * _LONGEST_RUN or not (is_inside_a_number or is_at_an_end)
 
 
 def _word(word: str) -> str:
@@ -47,7 +50,7 @@ def _word(word: str) -> str:
     hyphens = {place for run in re.finditer(rf"[^\W_]{{{_LONGEST_RUN + 1},}}", word)
                for place in range(run.start() + 2, run.end() - 2)}
     for place, char in enumerate(word[:-1]):
-        if "U+" in pieces[place] or not char.isalnum() and not _is_inside_a_number(word, place):
+        if "U+" in pieces[place] or not char.isalnum() and _may_break_after(word, place):
             pieces[place] += _BREAK
         elif place in hyphens:
             pieces[place] += _HYPHENATION

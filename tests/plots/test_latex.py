@@ -83,6 +83,21 @@ def test_the_heat_map_and_the_frontier_compile(tmp_path, venue):
     assert all(each in printed(tmp_path / f"paper-{venue}") for each in ("median", "Speed at equal garbage"))
 
 
+def test_a_heat_map_with_more_schemes_than_fit_a_page_keeps_them_all(tmp_path):
+    schemes = [f"mine{number:02}" for number in range(70)]
+    rows = [row(reclaimer=scheme, trial=trial, trial_id=f"t{2 * index + trial:016x}", garbage_peak=100,
+                throughput_ops_s=1e6 * (1 + index) + trial)
+            for index, scheme in enumerate(schemes) for trial in range(2)]
+    save(tmp_path, rows)
+    figure = manifest.Figure("all", kind=manifest.HEAT_MAP, y=["throughput_ops_s", "garbage_peak"],
+                             trial_ids=[each["trial_id"] for each in rows])
+    manifest.write(tmp_path, manifest.Manifest(title="Many", figures=[figure]))
+    assert plot(tmp_path, "--paper", "lipics") == 0
+    assert not complaints(tmp_path / "paper-lipics")
+    text = printed(tmp_path / "paper-lipics")
+    assert all(text.count(scheme) == 2 for scheme in schemes)
+
+
 def test_any_text_is_printed_and_macros_work_from_another_folder(tmp_path):
     text = r"[*] \input{/none} ^^5c $ & # % ~ _ } <|> `" + '"' + "x" * 90 + " \u4e2d \U0001f600 \u03bc"
     text += " " + "".join(filter(latex._NATIVE.match, map(chr, range(0xa1, 0x2100))))

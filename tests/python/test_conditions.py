@@ -61,6 +61,7 @@ def test_one_of_a_thing_is_singular():
 def test_a_word_breaks_only_after_punctuation_or_with_a_hyphen():
     assert latex.text("neutralizations/second") == r"neutralizations/\allowbreak{}second"
     assert "allowbreak" not in latex.text("a" * 30) and r"a\-a" in latex.text("a" * 30)
+    assert latex.text("(oversubscribed),") == "(oversubscribed),"
     assert latex.text("1,000,000,000,000.5") == "1,000,000,000,000.5"
     *lines, last = framing.wrap("a" * 40, 1).splitlines()
     assert lines and all(line.endswith("a-") for line in lines) and "-" not in last
