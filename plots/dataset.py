@@ -88,7 +88,7 @@ class Dataset:
         figures, ids = self.manifest.figures, self.trials["trial_id"]
         for figure in figures:
             if (own := ids.isin(figure.trial_ids)).any():
-                yield figure, self.trials[own]
+                yield figure, observations.selected(self.trials, own)
         left = ~ids.isin({each for figure in figures for each in figure.trial_ids})
         kinds = DataFrame({"counted": observations.are_counted(self.trials),
                            "stalled": observations.are_stalled(self.trials)})[left]

@@ -149,7 +149,7 @@ def _default_x(trials: DataFrame, settings: list[str], series: str) -> str:
 def arrange(figure: Figure, trials: DataFrame) -> Layout:
     # Only settings matter here, so one trial stands for all its repetitions.
     kind = numbered(trials, [*observations.all_settings(trials), figure.x, *figure.series])
-    kinds = trials[~kind.duplicated()].reset_index(drop=True)
+    kinds = observations.selected(trials, ~kind.duplicated()).reset_index(drop=True)
     settings = [name for name in observations.all_settings(kinds) if distinct(kinds, name) != [""]]
     by, *also_by = figure.series or ["reclaimer"]
     x = figure.x or _default_x(kinds, settings, by)

@@ -61,6 +61,11 @@ def column(trials: DataFrame, name: str) -> Series:
     return trials[name] if name in trials else Series(frames.text([""] * len(trials)), trials.index)
 
 
+def selected(trials: DataFrame, mask: Series) -> DataFrame:
+    """Like `trials[mask]`, for which pandas 1.5 first copies all the measures twice, to join them."""
+    return trials.loc[trials.index[mask]]
+
+
 def distinct(trials: DataFrame, name: str) -> list[str]:
     return list(trials[name].unique()) if name in trials else [""]
 

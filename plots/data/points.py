@@ -27,7 +27,8 @@ class Grouping:
     def __init__(self, trials: DataFrame, number: Series, per: Mapping[str, str] | None = None) -> None:
         """`number` gives each trial's point, from 0 without gaps. `per` is that of a figure."""
         self.trials, self.number, self._per = trials, number, per or {}
-        counts = trials[["ok", "failed", "full", "unsteady", "lost_time"]].groupby(number).sum()
+        counts = DataFrame({name: trials[name].groupby(number).sum()
+                            for name in ("ok", "failed", "full", "unsteady", "lost_time")})
         self.counts: list[list[int]] = counts.to_numpy().tolist()
         self.summaries, self.margins = functools.cache(self._summaries), functools.cache(self._margins)
 
@@ -82,7 +83,7 @@ class Point:
 
     @property
     def trials(self) -> DataFrame:
-        return self.grouping.trials[self.grouping.number == self.number]
+        return observations.selected(self.grouping.trials, self.grouping.number == self.number)
 
     def summary(self, metric: str) -> Summary | None:
         return self.grouping.summaries(metric)[self.number]
