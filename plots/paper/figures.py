@@ -29,7 +29,7 @@ _LEAST_PANEL_INCHES = 1.6
 _LEAST_BAR_INCHES = 0.085
 _LEGEND_INCHES = 0.6
 _CELL_INCHES = (0.245, 0.135)
-_AROUND_CELLS_INCHES = 1.3  # The height of a heat map's legend, and of the names above and below its cells.
+_AROUND_CELLS_INCHES = 1.1  # The height of a heat map's legend, and of the names above and below its cells.
 
 
 class Plate(NamedTuple):
