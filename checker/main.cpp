@@ -144,22 +144,30 @@ class checker {
   // Runs one schedule in this process, and reports its finding. Returns whether it has none.
   bool run_one(std::ostream& out, const failure& name) {
     const shrunk_schedule found = run_and_shrink(pair_, runner_.plan_of(name.seed, name.model));
-    if (options_.trace) print_trace(out, pair_.structure.kind, run_with_journal(found, steps_traced));
+    // The report is printed last but worded first, so that its letters are the same with a trace and without.
+    word_numbers words;
+    std::ostringstream report;
+    if (found.result.finding) print_finding(report, name, found, words);
+    if (options_.trace) print_trace(out, pair_.structure.kind, run_with_journal(found, steps_traced), words);
     take_counts({});
-    if (!found.result.finding) return true;
+    out << report.str();
+    return !found.result.finding;
+  }
+
+  void print_finding(std::ostream& out, const failure& name, const shrunk_schedule& found,
+                     word_numbers& words) {
     const finding& first = *found.result.finding;
     const bool weak = name.model == memory_model::cpp;
     out << "FAILED  " << title() << ": " << first.kind << " in schedule " << name.seed.text()
         << (weak ? " under the C++ model: " : ": ") << first.what << '\n';
     print_settings(out, found);
     if (const outcome again = run_with_journal(found, steps_in_report); again.finding == first) {
-      print_explanation(out, pair_, again);
+      print_explanation(out, pair_, again, words);
     } else {
       out << differs;
     }
     out << "  Replay, with TRACE=1 for every step: " << options_.replay << (weak ? " MODEL=cpp" : "")
         << " SEED=" << name.seed.text() << '\n';
-    return false;
   }
 
   // Keeps the last `steps` before the finding, or before the end if it has no step of its own.

@@ -63,6 +63,7 @@ template <access_type How>
   if (bytes > 8) require_usable(static_cast<const std::byte*>(address) + bytes - 1, what);
   // A plain access goes straight to memory, so it has to come after the thread's own stores to that place.
   scheduler.self().stores.drain_through(address, bytes);
+  if (How == access_type::read && is_step) journal.note_value_read(address, bytes);
   check_for_races(address, bytes, How);
 }
 

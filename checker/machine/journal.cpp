@@ -2,6 +2,8 @@
 
 #include <execinfo.h>
 
+#include <cstring>
+
 #include "checker/machine/execution.hpp"
 
 namespace smr::detail::check {
@@ -35,6 +37,18 @@ void event_journal::record(unsigned thread, event_kind what, const void* address
   append(thread, what, address, value);
   events_.back().source = source;
   events_.back().replaced_target = node_named_by(source.replaced);
+}
+
+void event_journal::record_value_read(const void* address, std::size_t bytes) {
+  for (std::size_t index = events_.size(); index > 0 && events_[index - 1].step == scheduler.now(); --index) {
+    event& read = events_[index - 1];
+    if (read.what != event_kind::read_field || read.address != address || read.races) continue;
+    if (read.node == 0 || bytes > sizeof read.value) return;
+    std::memcpy(&read.value, address, bytes);
+    read.target = node_named_by(read.value);
+    read.has_plain_value = true;
+    return;
+  }
 }
 
 void event_journal::note_race(access_type how, const void* address) {

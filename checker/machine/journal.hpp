@@ -3,6 +3,7 @@
 
 #include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 
 #include "checker/machine/finding.hpp"
@@ -67,6 +68,7 @@ struct event {
   std::uint32_t replaced_target;
   provenance source;
   std::array<void*, 16> callers;
+  bool has_plain_value;  // It is a `read_field` whose `value` is known.
 };
 
 class event_journal {
@@ -97,6 +99,12 @@ class event_journal {
       record(thread, what, address, value, {});
   }
 
+  // Adds the value to the plain read that was just noted, if that is one number in a node.
+  void note_value_read(const void* address, std::size_t bytes) {
+    if (keeping_) [[unlikely]]
+      record_value_read(address, bytes);
+  }
+
   [[nodiscard]] bool wants_access(std::uint32_t number) const {
     return number == accesses_[0] || number == accesses_[1];
   }
@@ -110,6 +118,7 @@ class event_journal {
   static constexpr unsigned running = ~0U;
   void record(unsigned thread, event_kind what, const void* address, std::uint64_t value,
               const provenance& source);
+  void record_value_read(const void* address, std::size_t bytes);
   void append(unsigned thread, event_kind what, const void* address, std::uint64_t value);
 
   bool keeping_ = false;

@@ -276,27 +276,30 @@ class freed_node {
       found.sentences +=
           text(" last read that word at step ", read->step,
                ", and freed the node all the same. Either the scan misjudged it, or it did not "
-               "cover the node: see the loads that led to it, and the node's stamps.");
+               "cover the node: see the loads that led to it, and what the scheme wrote and read in it.");
       add_what_announcement_rests_on(found, protection);
     }
     found.evidence.insert(found.evidence.end(), {announcement, read});
     return found;
   }
 
-  // The user's last loads on its way to the node, and the scheme's last writes to that node.
+  // The user's last loads on its way to the node, and the scheme's last accesses to that node.
   void add_what_announcement_rests_on(diagnosis& found, const event* protection) const {
     constexpr int loads = 4;
-    constexpr int writes = 3;
+    constexpr int accesses = 3;
     const event* at = protection;
     for (int i = 0; i < loads && (at = last_by_user(start_, at, is_atomic_read)) != nullptr; ++i)
       found.evidence.push_back(at);
-    const auto is_stamp = [this](const event& it) {
-      return it.node == node_ && (is_atomic_write(it) || it.what == event_kind::wrote_field) &&
-             !source_.is_in_structure(it);
+    const auto add_last = [&](const auto& wanted) {
+      const auto is_schemes = [&](const event& it) {
+        return it.node == node_ && wanted(it) && !source_.is_in_structure(it);
+      };
+      at = freeing_;
+      for (int i = 0; i < accesses && (at = last_in(journal_begin(), at, is_schemes)) != nullptr; ++i)
+        found.evidence.push_back(at);
     };
-    at = freeing_;
-    for (int i = 0; i < writes && (at = last_in(journal_begin(), at, is_stamp)) != nullptr; ++i)
-      found.evidence.push_back(at);
+    add_last([](const event& it) { return is_atomic_write(it) || it.what == event_kind::wrote_field; });
+    add_last([this](const event& it) { return it.thread == freeing_->thread && it.has_plain_value; });
   }
 
   // When the scan passed the user's word, the node may still have been protected in another.

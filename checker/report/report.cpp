@@ -9,7 +9,6 @@
 
 #include "checker/report/diagnosis.hpp"
 #include "checker/report/weak_report.hpp"
-#include "checker/report/wording.hpp"
 
 namespace smr::detail::check {
 namespace {
@@ -192,7 +191,8 @@ void print_settings(std::ostream& out, const shrunk_schedule& found) {
       << found.after.operations << " and " << found.after.preemptions << ".\n";
 }
 
-void print_explanation(std::ostream& out, const subject_type& pair, const outcome& result) {
+void print_explanation(std::ostream& out, const subject_type& pair, const outcome& result,
+                       word_numbers& words) {
   const finding& found = *result.finding;
   if (!result.unexplained.empty()) print_calls(out, pair.structure.kind, result.unexplained);
   const locations source;
@@ -224,18 +224,19 @@ void print_explanation(std::ostream& out, const subject_type& pair, const outcom
       return racing->races && !it->races && it->step == racing->step && it->what == racing->what;
     });
   }
-  if (!chosen.empty()) print_events(out, pair.structure.kind, result, {chosen.begin(), chosen.end()}, source);
+  if (!chosen.empty())
+    print_events(out, pair.structure.kind, result, {chosen.begin(), chosen.end()}, source, words);
   for (const event* each : weak) print_prevention(out, *each, source);
   for (const diagnosis& each : causes) print_paragraph(out, each.sentences);
 }
 
-void print_trace(std::ostream& out, structure_kind kind, const outcome& result) {
+void print_trace(std::ostream& out, structure_kind kind, const outcome& result, word_numbers& words) {
   if (journal.first_step() != 0) out << "  The steps before " << journal.first_step() << " are left out.\n";
   selection all;
   for (const event& each : journal.events()) {
     if (each.step >= journal.first_step() && !each.races) all.push_back(&each);
   }
-  if (!all.empty()) print_events(out, kind, result, all, locations());
+  if (!all.empty()) print_events(out, kind, result, all, locations(), words);
 }
 
 }  // namespace smr::detail::check

@@ -68,7 +68,8 @@ std::string value_of(std::uint64_t value, std::uint32_t target) {
 
 class narrator {
  public:
-  narrator(structure_kind kind, const outcome& result) : kind_(kind), result_(result) {}
+  narrator(structure_kind kind, const outcome& result, word_numbers& words)
+      : kind_(kind), result_(result), words_(words) {}
 
   std::string words_for(const event& it) {
     const std::string node = it.node != 0 ? text("node ", it.node) : "null";
@@ -96,7 +97,7 @@ class narrator {
       case event_kind::failed_spuriously:
         return "fails a weak CAS on " + place_of(it) + " for no reason";
       case event_kind::read_field:
-        return "reads " + place_of(it);
+        return "reads " + (it.has_plain_value ? value + " from " : "") + place_of(it);
       case event_kind::wrote_field:
         return "writes " + place_of(it);
       case event_kind::signalled:
@@ -136,7 +137,7 @@ class narrator {
       {event_kind::began, "begins"},
       {event_kind::failed, "is here"}};
 
-  // Memory outside nodes is named by letters, in the order in which the table comes to it.
+  // Memory outside nodes is named by letters, in the order in which the tables come to it.
   std::string place_of(const event& it) {
     if (it.node != 0) return text("byte ", it.offset, " of node ", it.node);
     const std::size_t number = words_.try_emplace(it.address, words_.size()).first->second;
@@ -180,14 +181,14 @@ class narrator {
 
   structure_kind kind_;
   const outcome& result_;
-  std::map<const void*, std::size_t> words_;
+  word_numbers& words_;
 };
 
 }  // namespace
 
 void print_events(std::ostream& out, structure_kind kind, const outcome& result, const selection& chosen,
-                  const locations& source) {
-  narrator story(kind, result);
+                  const locations& source, word_numbers& words) {
+  narrator story(kind, result, words);
   table rows{{"step", "thread", "in", "what", "where"}};
   for (const event* each : chosen) {
     rows.push_back({text(each->step), text(each->thread),

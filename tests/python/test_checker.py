@@ -191,6 +191,22 @@ def test_the_mutant_of_the_example_is_reported_and_replays(root):
     assert (root / "reclaimers/two_bags.hpp").read_text() == code_block("cpp")
 
 
+def test_a_report_gives_the_eras_that_a_scan_judged_by_and_its_trace_has_the_same_letters(root):
+    shutil.copy(REPOSITORY / "tests/mutants/he.toml", root / "tests/mutants")
+    done = run(root, "mutants", "MUTANT=he_lifetime_without_its_last_era", "MODEL=tso")
+    assert done.returncode == 0, done.stdout + done.stderr
+    born, retired = (int(re.search(rf"reads (\d+) from byte {offset} of .* reclaimers/", done.stdout)[1])
+                     for offset in (0, 8))
+    assert 1 <= born <= retired, done.stdout
+    # The node died in the era that its reader had announced, which is the one that this mutant leaves out.
+    assert re.search(rf"loads {retired} from word \w+ +reclaimers/he.hpp", done.stdout), done.stdout
+    replay = re.search(r"Replay.*: make .*?(mutants .*)", done.stdout)[1]
+    trace, report = run(root, *shlex.split(replay), "TRACE=1").stdout.split("FAILED")
+    assert report.split("Replay")[0] == done.stdout.split("FAILED")[1].split("Replay")[0]
+    steps, summary = ({*re.findall(r"^ +(\d+) .*(word \w+)", each, re.MULTILINE)} for each in (trace, report))
+    assert summary and summary < steps
+
+
 def test_a_bug_that_x86_forgives_is_found_under_the_other_model_and_reported_with_its_cure(root):
     done = mutate(root, "store_and_fence(started_, shared_.clock.load(acquire));",
                   "started_.store(shared_.clock.load(acquire), seq_cst);", "use-after-free")
