@@ -25,6 +25,8 @@ _LAYOUT_ALLOWANCE = 0.01  # Two builds of the same code can differ by this much.
 _LEAST_SHARE_NAMED = 0.1  # Of a difference.
 _MOST_PARTS_NAMED = 3
 _USUAL_REFERENCE = "debra"
+_THROUGH_THE_STRUCTURE = ("A scheme affects the structure's own lines through the size of the nodes, the "
+                          "cache that its garbage fills, and the registers that its inlined code takes.")
 
 _attribute = functools.lru_cache(maxsize=2**16)(parts.attribute)
 
@@ -140,7 +142,8 @@ def compare(name: str, own: Breakdown, other_name: str, other: Breakdown) -> str
     return (f"{name} is {nanoseconds(abs(gap))} ns {'slower' if gap > 0 else 'faster'} than {other_name}: "
             f"{'; '.join(causes) or 'a little in many parts'}."
             + (f" It {'gains' if gap > 0 else 'loses'} {' and '.join(offsets[:2])}." if offsets else "")
-            + f" {_interval(abs(gap), margin)}")
+            + f" {_interval(abs(gap), margin)}"
+            + (f" {_THROUGH_THE_STRUCTURE}" if named[:1] == [parts.STRUCTURE] else ""))
 
 
 @dataclass

@@ -80,6 +80,13 @@ def test_a_difference_is_put_down_to_its_parts_and_lines(tmp_path):
     assert sentence.startswith(
         "mine is 11 ns slower than debra: 19 ns in `protect`, at reclaimers/mine.hpp:41; "
         "2.7 ns in the structure, at ds/list.hpp:10. It gains 10 ns in `begin_op`.")
+    assert "own lines" not in sentence
+
+
+def test_a_difference_in_the_structure_says_how_a_scheme_can_cause_it(tmp_path):
+    save(tmp_path, {"debra": DEBRA, "mine": DEBRA | {LOOP: 110}})
+    (sentence,) = sentences(tmp_path)
+    assert "ns in the structure, at ds/list.hpp:10." in sentence and "the structure's own lines" in sentence
 
 
 @pytest.mark.parametrize("baseline, own, expected", [

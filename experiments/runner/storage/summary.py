@@ -57,7 +57,7 @@ def remaining(run: Run, folder: Folder) -> list[Trial]:
     todo = run.missing(folder.rows)
     due = len(run.due(folder.rows))
     if saved := due - len(todo):
-        say(f"{folder.file} already has {saved:,} of the {counted(due, 'trial')}")
+        say(f"{folder.file} already has {saved:,} of the {counted(due, 'trial')}, from identical drivers")
     return todo
 
 
