@@ -12,7 +12,6 @@ from typing import Any
 import numpy
 import pandas
 from pandas import DataFrame, Series
-from pandas.api.types import union_categoricals
 
 from experiments.formats import columns, manifest, results
 from experiments.formats.notation import number
@@ -23,7 +22,7 @@ from experiments.formats.values import NAMED_WORKLOADS
 _FRACTIONAL_SETTINGS = {each.column for each in SETTINGS.values() if each.number is float}
 # Columns that every frame has, each with the value of a row that lacks it.
 _IMPLIED = {**columns.LATER_SETTINGS, **dict.fromkeys(("simulated", "status", "trial_id"), "")}
-_CHUNK_ROWS = 2000
+_CHUNK_ROWS = 500
 
 
 def text(cells: object) -> pandas.Categorical:
@@ -72,6 +71,12 @@ def _chunks(tables: list[results.Table], names: list[str]) -> Iterator[Any]:
         yield numpy.array(list(itertools.islice(rows, _CHUNK_ROWS)), dtype=object).reshape(-1, len(names))
 
 
+def _shared(cells: Any) -> Any:
+    """The same cells, of which equal ones are now one string."""
+    codes, distinct = pandas.factorize(cells)
+    return distinct[codes]
+
+
 def of(tables: list[results.Table]) -> DataFrame:
     """Measures are floats. All else is text, in which equal settings are equal.
 
@@ -82,12 +87,12 @@ def of(tables: list[results.Table]) -> DataFrame:
     for chunk in _chunks(tables, list(pieces)):
         for name, cells in zip(pieces, chunk.T):
             cells[cells == ""] = "nan" if name in columns.METRICS else _IMPLIED.get(name, "")
-            pieces[name].append(cells.astype(float) if name in columns.METRICS else text(cells))
+            pieces[name].append(cells.astype(float) if name in columns.METRICS else _shared(cells))
     found: dict[str, Any] = {}
     for name in list(pieces):
-        own = pieces.pop(name)
-        join = numpy.concatenate if name in columns.METRICS else union_categoricals
-        column = join(own) if own[1:] else own[0]
+        column = numpy.concatenate(pieces.pop(name))
+        if name not in columns.METRICS:
+            column = text(column)
         found[name] = _filled(column, found[name]) if name in found else column
         if name in (*columns.PACKED_SETTINGS, *columns.PACKED_METRICS):
             found |= {key: _filled(found[key], values) if key in found else values
