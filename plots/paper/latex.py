@@ -35,9 +35,11 @@ def _character(char: str) -> str:
 
 def _may_break_after(word: str, place: int) -> bool:
     """Unless the word is very long: not inside a number, nor next to the punctuation around the word."""
+    if len(word) >= 2 * _LONGEST_RUN:
+        return True
     is_inside_a_number = re.fullmatch(r"\d[.,]\d", word[place - 1:place + 2])
     is_at_an_end = not all(any(map(str.isalnum, side)) for side in (word[:place], word[place + 1:]))
-    return len(word) >= 2 * _LONGEST_RUN or not (is_inside_a_number or is_at_an_end)
+    return not (is_inside_a_number or is_at_an_end)
 
 
 def _word(word: str) -> str:
