@@ -48,6 +48,11 @@ const event* last_in(const event* begin, const event* end, const auto& wanted) {
   return nullptr;
 }
 
+// Adds the last `most` events before `end` that are `wanted`, the latest first.
+void add_last(selection& chosen, std::size_t most, const auto& wanted, const event* end = journal_end()) {
+  for (; most > 0 && (end = last_in(journal_begin(), end, wanted)) != nullptr; --most) chosen.push_back(end);
+}
+
 // The thread's latest event of this kind before `end`.
 inline const event* last_of(unsigned thread, event_kind what, const event* end) {
   return last_in(journal_begin(), end,

@@ -290,16 +290,14 @@ class freed_node {
     const event* at = protection;
     for (int i = 0; i < loads && (at = last_by_user(start_, at, is_atomic_read)) != nullptr; ++i)
       found.evidence.push_back(at);
-    const auto add_last = [&](const auto& wanted) {
+    const auto add_accesses = [&](const auto& wanted) {
       const auto is_schemes = [&](const event& it) {
         return it.node == node_ && wanted(it) && !source_.is_in_structure(it);
       };
-      at = freeing_;
-      for (int i = 0; i < accesses && (at = last_in(journal_begin(), at, is_schemes)) != nullptr; ++i)
-        found.evidence.push_back(at);
+      add_last(found.evidence, accesses, is_schemes, freeing_);
     };
-    add_last([](const event& it) { return is_atomic_write(it) || it.what == event_kind::wrote_field; });
-    add_last([this](const event& it) { return it.thread == freeing_->thread && it.has_plain_value; });
+    add_accesses([](const event& it) { return is_atomic_write(it) || it.what == event_kind::wrote_field; });
+    add_accesses([this](const event& it) { return it.thread == freeing_->thread && it.has_plain_value; });
   }
 
   // When the scan passed the user's word, the node may still have been protected in another.

@@ -16,13 +16,6 @@ namespace {
 // Rows beyond this are shown only if the finding or its diagnosis mentions them.
 constexpr std::size_t most_rows = 50;
 
-// Adds the last `most` events that are `wanted`.
-void add_last(selection& chosen, std::size_t most, const auto& wanted) {
-  for (const event* at = journal_end(); most > 0 && (at = last_in(journal_begin(), at, wanted)) != nullptr;
-       --most)
-    chosen.push_back(at);
-}
-
 // The life of the finding's node, and the place of the finding itself.
 selection events_of(const finding& found) {
   selection chosen;
