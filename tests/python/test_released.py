@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from experiments.formats import manifest, results, timeline
+from experiments.formats import manifest, profiles, results, timeline
 from experiments.formats.manifest import Contrast
 from experiments.runner import machine
 from experiments.runner.planning.planned_run import Request, Run
@@ -40,14 +40,28 @@ def test_results_and_experiment_files_open_whole(name, tmp_path):
         assert set(again.plan.trials) == set(by_id.index) and again.claims == run.claims
 
 
-def test_files_with_the_later_columns_open_whole_and_are_drawn(tmp_path):
-    folder = RELEASED.with_name("565a633") / "mixed"
+def open_whole_and_draw(name, out):
+    """Returns the ids of the folder's trials."""
+    folder = RELEASED.parent / name
     saved, run = results.read(folder / "results.csv.gz"), manifest.read(folder)
     ids = {row["trial_id"] for row in saved.rows}
-    again = planned(tmp_path, run.experiment)
+    again = planned(out, run.experiment)
     assert not saved.notes and set(again.plan.trials) == ids and again.claims == run.claims
-    assert command.main([str(folder), "--out", str(tmp_path)]) == 0
+    assert command.main([str(folder), "--out", str(out)]) == 0
+    return ids
+
+
+def test_files_with_the_later_columns_open_whole_and_are_drawn(tmp_path):
+    open_whole_and_draw("565a633/mixed", tmp_path)
     assert (tmp_path / "heat_map.csv").read_text().count(",ok,") == 2
+
+
+def test_turns_latencies_and_profiles_open_whole_and_are_drawn(tmp_path):
+    name = "1.1.0/explained"
+    ids = open_whole_and_draw(name, tmp_path)
+    assert len(ids) == 8 and all(profiles.read(RELEASED.parent / name, each).stacks for each in ids)
+    drawn = {path.stem for path in tmp_path.glob("*.png")}
+    assert drawn >= {"turns-relative_throughput_ops_s", "turns-explain", "tail-latency_tail"}
 
 
 def test_a_timeline_opens():
