@@ -26,7 +26,8 @@ _LEAST_SHARE_NAMED = 0.1  # Of a difference.
 _MOST_PARTS_NAMED = 3
 _USUAL_REFERENCE = "debra"
 _THROUGH_THE_STRUCTURE = ("A scheme affects the structure's own lines through the size of the nodes, the "
-                          "cache that its garbage fills, and the registers that its inlined code takes.")
+                          "cache that its garbage fills, and the registers that its inlined code takes. "
+                          "To test the size, even out the column `node_bytes` with `node_padding`.")
 
 _attribute = functools.lru_cache(maxsize=2**16)(parts.attribute)
 

@@ -137,13 +137,13 @@ def _differs(trials: DataFrame, setting: str, within: Sequence[str]) -> pandas.S
     return codes != codes.groupby(numbered(trials, within)).transform("first")
 
 
-def _default_x(trials: DataFrame, settings: list[str], series: str) -> str:
+def _default_x(trials: DataFrame, settings: list[str], series: list[str]) -> str:
     tunables = [name for name in settings if name.startswith("tunables.")]
     for name in varying(trials, (*_NUMERIC_AXES, *tunables)):
         having = trials.loc[trials[name] != "", ["ds", "reclaimer", name]]
-        if name != series and _differs(having, name, ("ds", "reclaimer")).any():
+        if name not in series and _differs(having, name, ("ds", "reclaimer")).any():
             return name
-    return series
+    return series[0]
 
 
 def arrange(figure: Figure, trials: DataFrame) -> Layout:
@@ -152,7 +152,7 @@ def arrange(figure: Figure, trials: DataFrame) -> Layout:
     kinds = observations.selected(trials, ~kind.duplicated()).reset_index(drop=True)
     settings = [name for name in observations.all_settings(kinds) if distinct(kinds, name) != [""]]
     by, *also_by = figure.series or ["reclaimer"]
-    x = figure.x or _default_x(kinds, settings, by)
+    x = figure.x or _default_x(kinds, settings, [by, *also_by])
     said_otherwise = ("workload",) if {x, by} & set(MIX) else MIX
     settings = [name for name in settings if name not in (x, by, *said_otherwise)]
     of_series = [name for name in settings

@@ -198,3 +198,12 @@ labels = [{ free = "batch", text = "ORIG" }, { free = "amortized", text = "AF" }
 """)
     canvas = chart.draw(Figure(), layout, THROUGHPUT, style.Palette(), layout.panels)
     assert legend_texts(canvas) == ["ORIG", "AF"]
+
+
+@pytest.mark.parametrize("series, x, lines", [(["reclaimer", "node_padding"], "reclaimer", 3),
+                                              (["reclaimer"], "node_padding", 2)])
+def test_a_key_that_gives_further_lines_is_not_the_default_x(series, x, lines):
+    rows = [row(reclaimer=scheme, node_padding=padding)
+            for scheme, padding in (("hp", 0), ("debra", 0), ("debra", 16))]
+    layout = arrange(rows, series=series)
+    assert (layout.x, len(layout.series)) == (x, lines)
